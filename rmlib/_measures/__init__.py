@@ -1,0 +1,1 @@
+"""Layer 3: what is measured on simulated and observed series."""
