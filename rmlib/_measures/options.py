@@ -1,0 +1,20 @@
+"""Wording shared by the messages that ask for an option."""
+
+from collections.abc import Sequence
+
+
+def option(name: str, value: object) -> str:
+    """Spell an option both ways, as in ``max_gap=2 (--max-gap 2)``."""
+    shown = f'"{value}"' if isinstance(value, str) else str(value)
+    return f"{name}={shown} (--{name.replace('_', '-')} {shown})"
+
+
+def listed(items: Sequence[object], most: int = 6) -> str:
+    """Join the first few items with commas, and count the rest."""
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(str(item) for item in items[:most]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    """Write "1 gap" or "2 gaps"."""
+    return f"{number} {noun}" + "s" * (number != 1)

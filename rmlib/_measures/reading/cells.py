@@ -1,0 +1,109 @@
+"""Rows of text cells, and what a single cell looks like."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import NamedTuple
+
+_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "missing"}
+_MISSING |= {"nd", "n.d.", "no data", "-", "--", "–", "—", ".", "..", "...", "?", "*"}
+_MISSING_CODE = re.compile(r"[-−]9999?(?:[.,](?:0+|9+))?")
+_CONTROLS = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f-\x9f\ufeff\u200b]")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_NUMBER = r"[-+−]?[.,]?\d+(?:[.,．，]\d*|[ '’]\d{3})*(?:e[-+]?\d+)?"
+_DATE = (
+    r"\d{1,4}(?:[-–/.]\d{1,4}){1,2}(?:[t ]\d\d?:\d\d[-+:.\dzapm ]*)?"
+    rf"|(?:\d{{1,4}}[-/ ])?{_MONTH}[-/ ](?:\d\d?,? )?\d{{2,4}}|\d{{4}}[-/ ]{_MONTH}"
+)
+_NUMERIC = re.compile(f"{_NUMBER}|{_DATE}", re.IGNORECASE)
+_PLAIN_NUMBER = re.compile(_NUMBER, re.IGNORECASE)
+
+
+class StoredNumber(str):
+    """The text of a number that its source stored as a number, so that its point is certain."""
+
+
+class Row(NamedTuple):
+    """A row's cells, with the line number that the user sees."""
+
+    line: int
+    cells: list[str]
+
+    def at(self, column: int) -> str:
+        """Return a cell, which is blank beyond the end of the row."""
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The non-empty rows of a text file or worksheet.
+
+    Attributes
+    ----------
+    rows
+        The rows that are not comments.
+    comments
+        Comment lines without their mark, split like the others: one may be the header.
+    separator
+        What parted the cells, or "" for a worksheet.
+    word
+        What a message calls a row.
+    """
+
+    rows: list[Row]
+    comments: tuple[Row, ...] = ()
+    separator: str = ""
+    word: str = "row"
+
+
+class Column(NamedTuple):
+    """A column's name and cells, with each cell's line number."""
+
+    name: str
+    cells: list[str]
+    lines: list[int]
+    word: str
+
+    def quote(self, index: int) -> str:
+        """Point at a cell, as in ``line 7, "lynx": "12a"``."""
+        return f'{self.word} {self.lines[index]}, "{self.name}": "{self.cells[index][:40]}"'
+
+
+def tidy(cell: str) -> str:
+    """Trim a cell, and make its spaces and accents uniform."""
+    if cell.isascii() and cell.isalnum():
+        return cell
+    return unicodedata.normalize("NFC", " ".join(_CONTROLS.sub(" ", cell).split()))
+
+
+def key(name: str) -> str:
+    """Reduce a name to what is compared: no letter case, width or final full stop."""
+    return unicodedata.normalize("NFKC", tidy(name)).casefold().rstrip(".")
+
+
+def is_missing(cell: str) -> bool:
+    """Say whether a cell is blank or a usual mark for no value, such as NA or -9999."""
+    return cell.lower() in _MISSING or bool(_MISSING_CODE.fullmatch(cell))
+
+
+def is_numeric(cell: str) -> bool:
+    """Say whether a cell has the shape of a number or a date."""
+    return bool(_NUMERIC.fullmatch(cell))
+
+
+def is_date(cell: str) -> bool:
+    """Say whether a cell has the shape of a date that no number has."""
+    return is_numeric(cell) and (
+        not _PLAIN_NUMBER.fullmatch(cell) or bool(re.fullmatch(r"\d+\.\d\d?\.\d+", cell))
+    )
+
+
+def is_text(cell: str) -> bool:
+    """Say whether a cell is neither a number, a date nor a mark for no value."""
+    return not is_numeric(cell) and not is_missing(cell)
+
+
+def mostly_numeric(cells: list[str]) -> bool:
+    """Say whether at least half of the cells that hold something are numbers or dates."""
+    present = [cell for cell in cells if not is_missing(cell)][:1000]
+    return bool(present) and 2 * sum(map(is_numeric, present)) >= len(present)
