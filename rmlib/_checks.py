@@ -1,0 +1,75 @@
+"""Argument checks and the errors that every layer raises."""
+
+import difflib
+import numbers
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.floating]
+
+
+class ModelError(ValueError):
+    """A model's function cannot be used. The message names the line and the cause."""
+
+
+class NoCycleError(ValueError):
+    """The model does not cycle, or a path has stopped cycling."""
+
+
+class SimulationError(ValueError):
+    """A path overflowed, went negative or met an impossible rate."""
+
+
+def finite_array(name: str, values: Any) -> Array:
+    """Return `values` as floats, refusing text, NaN and infinity."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "iuf":
+        raise ValueError(f"{name} must be a number, not {values!r}")
+    require(name, array, np.isfinite(array), "finite")
+    return array.astype(float)
+
+
+def require(name: str, values: Any, holds: Any, what: str) -> None:
+    """Refuse the first of `values` for which `holds` is false."""
+    if not np.all(holds):
+        culprit = np.broadcast_to(values, np.shape(holds))[np.logical_not(holds)].flat[0]
+        raise ValueError(f"{name} must be {what}, not {culprit:g}")
+
+
+def finite(name: str, value: Any) -> float:
+    array = finite_array(name, value)
+    if array.ndim:
+        raise ValueError(f"{name} must be one number, not an array of shape {array.shape}")
+    return float(array)
+
+
+def positive(name: str, value: Any) -> float:
+    require(name, value, finite(name, value) > 0, "positive")
+    return float(value)
+
+
+def non_negative(name: str, value: Any) -> float:
+    require(name, value, finite(name, value) >= 0, "zero or positive")
+    return float(value)
+
+
+def whole(name: str, value: Any, least: int = 1) -> int:
+    """Return `value` as an int. A whole float such as 1e4 passes."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        require(name, value, finite(name, value).is_integer(), "a whole number")
+    if value < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    return int(value)
+
+
+def known(kind: str, names: Iterable[str], choices: Collection[str]) -> None:
+    """Refuse a name that is not among `choices`, suggesting the nearest."""
+    for name in names:
+        if name not in choices:
+            nearest = difflib.get_close_matches(str(name), choices, n=1)
+            hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+            listed = ", ".join(choices) or "none"
+            raise ValueError(f"unknown {kind} {name!r}.{hint} The choices are: {listed}")

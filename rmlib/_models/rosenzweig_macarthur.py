@@ -1,0 +1,123 @@
+"""The Rosenzweig-MacArthur model, in the symbols of Rubin et al. (2021)."""
+
+import numpy as np
+
+from .._checks import Array, known
+from .expression import Term
+from .network import Network
+from .sde import SDE
+
+
+def _flows(x: Term, y: Term, r: Term, K: Term, a: Term, h: Term, b: Term, m: Term) -> list[Term]:
+    """Prey births, prey crowding deaths, kills, predator births and predator deaths."""
+    kills = a * x * y / (x + h)
+    return [r * x, r / K * x * x, kills, b * kills, m * y]
+
+
+def _drift(**symbols: Term) -> tuple[Term, Term]:
+    births, crowding, kills, recruits, deaths = _flows(**symbols)
+    return births - crowding - kills, recruits - deaths
+
+
+def _reactions(h: Term, size: Term, **symbols: Term) -> list[tuple[Term, dict[str, Term]]]:
+    scaled = symbols | {"K": symbols["K"] * size, "h": h * size}
+    births, crowding, kills, recruits, deaths = _flows(**scaled)
+    a, b = symbols["a"], symbols["b"]
+    return [
+        (births, {"x": +1}),
+        (crowding, {"x": -1}),
+        (kills, {"x": -1}),
+        (recruits, {"y": +1}),
+        (deaths, {"y": -1}),
+        (a * b, {"x": np.ceil(1 / b), "y": +1}),
+    ]
+
+
+def _start(r: Term, K: Term, a: Term) -> dict[str, Term]:
+    return {"x": K / 2, "y": r * K / (5 * a)}
+
+
+def _first_counts(r: Term, K: Term, a: Term, size: Term) -> dict[str, Term]:
+    return {name: np.ceil(size * density) for name, density in _start(r, K, a).items()}
+
+
+class RosenzweigMacArthur(SDE):
+    """Logistic prey x and a predator y with a Holling type II response::
+
+        dx/dt = r x (1 - x / K) - a x y / (x + h)
+        dy/dt = a b x y / (x + h) - m y
+
+    The defaults are Table 1 of Rubin et al. (2021). Noise is added by `with_noise`.
+
+    Parameters
+    ----------
+    r, K : float
+        The prey's growth rate and carrying capacity.
+    a, h : float
+        The largest rate of consumption, and the prey density at which it is halved.
+    b, m : float
+        The predator's conversion efficiency and death rate.
+    """
+
+    _positive = ("r", "K", "a", "h", "b", "m")
+
+    def __init__(
+        self,
+        *,
+        r: float = 1.0,
+        K: float = 1.0,
+        a: float = 2.0,
+        h: float = 0.15,
+        b: float = 0.5,
+        m: float = 0.6,
+    ) -> None:
+        parameters = {"r": r, "K": K, "a": a, "h": h, "b": b, "m": m}
+        super().__init__(_drift, start=_start, parameters=parameters)
+
+    def equilibria(self) -> dict[str, Array]:
+        """The states "extinction", "prey only" and, if predators can persist, "coexistence"."""
+        states = {"extinction": np.zeros(2), "prey only": np.array([self.K, 0.0])}
+        if self.drift([self.K, 1.0])[1] > 0:
+            x = self.m * self.h / (self.a * self.b - self.m)
+            y = self.r * (1 - x / self.K) * (x + self.h) / self.a
+            states["coexistence"] = np.array([x, y])
+        return states
+
+    def hopf_threshold(self, parameter: str = "h") -> float:
+        """The value of `parameter`, the others held, at which h = K (ab - m) / (ab + m).
+
+        The model cycles when h is below the right-hand side. r does not enter.
+        """
+        known("parameter with a Hopf threshold", [parameter], ("K", "a", "h", "b", "m"))
+        K, h, m, gain = self.K, self.h, self.m, self.a * self.b
+        if parameter in "hK":
+            if gain <= m:
+                raise ValueError(f"no {parameter} gives cycles: ab = {gain:g} is not above m")
+            return K * (gain - m) / (gain + m) if parameter == "h" else h * (gain + m) / (gain - m)
+        if h >= K:
+            raise ValueError(f"no {parameter} gives cycles: h = {h:g} is not below K")
+        ratio = (K - h) / (K + h)  # m / ab at the threshold
+        return {"m": gain * ratio, "a": m / (ratio * self.b), "b": m / (ratio * self.a)}[parameter]
+
+    def as_network(self, size: float) -> Network:
+        """The model among whole individuals, `size` of them to a unit of density.
+
+        Each term is a reaction. As in Rubin et al., immigration at the rate ab brings one
+        predator and ceil(1 / b) prey. Parameters and their noise keep their units of density.
+        """
+        network = _Individuals(
+            _reactions, start=_first_counts, parameters={**self.parameters, "size": size}
+        )
+        chosen = {k: x for k, x in self._start.items() if isinstance(x, float)}
+        counts = {name: round(size * density) for name, density in chosen.items()}
+        return network.with_start(**counts).with_noise(**self.noise)
+
+    def _why_no_cycle(self) -> str:
+        if "coexistence" not in self.equilibria():
+            return " The predator cannot persist, even on prey at K."
+        threshold = self.hopf_threshold()
+        return f" Cycles need h below {threshold:.6g}, and h is {self.h:g}."
+
+
+class _Individuals(Network):
+    _positive = (*RosenzweigMacArthur._positive, "size")
