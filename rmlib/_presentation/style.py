@@ -1,0 +1,49 @@
+"""One look for every figure."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+from cycler import cycler
+from matplotlib.axes import Axes
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+COLORS = {
+    "blue": "#0072B2",
+    "red": "#D55E00",
+    "green": "#009E73",
+    "orange": "#E69F00",
+    "purple": "#CC79A7",
+    "sky": "#56B4E9",
+    "black": "#222222",
+    "grey": "#8C8C8C",
+}
+
+STYLE: dict[Any, Any] = {
+    "figure.figsize": (9, 4),
+    "figure.constrained_layout.use": True,
+    "figure.facecolor": "white",
+    "font.size": 10,
+    "axes.prop_cycle": cycler(color=list(COLORS.values())),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10.5,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4.5,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "xtick.labelsize": 9,
+    "ytick.labelsize": 9,
+    "image.cmap": "viridis",
+}
+
+
+def use_style() -> None:
+    """Replace the reader's own Matplotlib settings, so that a figure is the same everywhere."""
+    plt.style.use(["default", STYLE])
+
+
+def panel(axes: Axes, letter: str, title: str = "", **settings: Any) -> None:
+    """Give a panel its bold letter and title. `settings`, such as xlabel, go to ``axes.set``."""
+    axes.set_title(f"$\\mathbf{{{letter}}}$  {title}" if letter else title)
+    axes.set(**settings)
