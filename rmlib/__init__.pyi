@@ -21,3 +21,4 @@ from ._models.rosenzweig_macarthur import RosenzweigMacArthur as RosenzweigMacAr
 from ._models.sde import SDE as SDE
 from ._presentation.cycle_report import CycleReport as CycleReport
 from ._presentation.cycle_report import measure_cycles as measure_cycles
+from ._measures.spectrum import periodogram as periodogram

@@ -1,0 +1,97 @@
+"""The periodogram, raw or smoothed, by the conventions of R's `spectrum`."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import fft, ndimage
+
+from .._checks import Array, finite_array, positive, require, whole
+
+_TAPER = 0.1  # the share of the series that is tapered at each end
+
+
+def periodogram(
+    series: ArrayLike, *, every: float = 1.0, spans: int | Sequence[int] = ()
+) -> pd.Series | pd.DataFrame:
+    """The power at each frequency: R's ``spectrum(ts(series, deltat=every), spans=spans)``.
+
+    A straight line is removed, a tenth of each end is tapered by a cosine bell, and zeros pad
+    the series to a length with no prime factor above 5.
+
+    Parameters
+    ----------
+    series : array, shape (times,) or (times, paths)
+        Evenly spaced values, without gaps.
+    every : float
+        The time between values. The index of a pandas `series` is not read.
+    spans : int or sequence of int
+        The odd, full widths of modified Daniell smoothers, applied one after another. Each is a
+        moving average over that many frequencies, with half weight on the two at its ends. So
+        ``(11, 11, 11)`` is R's ``kernel("modified.daniell", c(5, 5, 5))``, which takes
+        half-widths, and covers 31 frequencies. By default nothing is smoothed.
+
+    Returns
+    -------
+    Series, or DataFrame with a column for each path
+        Indexed by frequency, in cycles per unit of time, from just above 0 to 1 / (2 every).
+        The density is two-sided: twice its integral is the variance, and white noise has the
+        level variance times `every`.
+
+    Examples
+    --------
+    >>> t = np.arange(400) * 0.5
+    >>> float(1 / periodogram(np.sin(2 * np.pi * t / 20), every=0.5).idxmax())
+    20.0
+    """
+    values, every = _columns(series), positive("every", every)
+    length = fft.next_fast_len(len(values), real=True)
+    kernel = _daniell(spans, length)
+    transform = fft.fft(_detrended(values) * _bell(len(values))[:, None], length, axis=0)
+    power = np.abs(transform) ** 2 * every / (len(values) * (1 - 1.25 * _TAPER))
+    power[0] = power[1]  # detrending emptied frequency 0, which would drag its neighbours down
+    power = ndimage.convolve1d(power, kernel, axis=0, mode="wrap")[1 : length // 2 + 1]
+    frequency = pd.Index(np.arange(1, len(power) + 1) / (length * every), name="frequency")
+    if np.ndim(series) == 1:
+        return pd.Series(power[:, 0], frequency, name="power")
+    return pd.DataFrame(power, frequency, getattr(series, "columns", None))
+
+
+def _columns(series: ArrayLike) -> Array:
+    values = np.asarray(series)
+    if values.ndim not in (1, 2) or len(values) < 4:
+        raise ValueError(
+            "series must have the shape (times,) or (times, paths), with at least 4 times, "
+            f"not {values.shape}"
+        )
+    if values.dtype.kind not in "iuf":
+        raise ValueError(f"series must hold real numbers only, not values of type {values.dtype}")
+    if np.isnan(values).any():
+        row = np.argwhere(np.isnan(values))[0, 0]
+        raise ValueError(f"series has a gap (NaN) in row {row}: fill it, or take an unbroken part")
+    return finite_array("series", values).reshape(len(values), -1)
+
+
+def _detrended(values: Array) -> Array:
+    time = np.arange(len(values))[:, None] - (len(values) - 1) / 2
+    centred = values - values.mean(axis=0)
+    return centred - time * (time * centred).sum(axis=0) / (time**2).sum()
+
+
+def _bell(length: int) -> Array:
+    """Weights that rise as sin² over the first tenth of a series, and fall over the last."""
+    end = int(length * _TAPER)
+    rise = np.sin(np.pi / 2 * (np.arange(end) + 0.5) / max(end, 1)) ** 2
+    return np.concatenate([rise, np.ones(length - 2 * end), rise[::-1]])
+
+
+def _daniell(spans: int | Sequence[int], length: int) -> Array:
+    """The weights of all the smoothers together."""
+    widths = [whole("a span", span, least=3) for span in np.atleast_1d(spans).tolist()]
+    require("a span", widths, [width % 2 == 1 for width in widths], "odd (it is a full width)")
+    if sum(widths) - len(widths) >= length:
+        raise ValueError(f"spans {widths} are too wide for a series with {length} frequencies")
+    smoothers = [np.r_[0.5, np.ones(width - 2), 0.5] / (width - 1) for width in widths]
+    return functools.reduce(np.convolve, smoothers, np.ones(1))
