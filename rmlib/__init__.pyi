@@ -22,3 +22,7 @@ from ._models.sde import SDE as SDE
 from ._presentation.cycle_report import CycleReport as CycleReport
 from ._presentation.cycle_report import measure_cycles as measure_cycles
 from ._measures.spectrum import periodogram as periodogram
+from ._measures.phase_diffusion import phase_diffusion as phase_diffusion
+from ._measures.polar import phase_and_radius as phase_and_radius
+from ._measures.phase import PhaseResponse as PhaseResponse
+from ._measures.phase import phase_response as phase_response
