@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import numba
@@ -22,6 +23,25 @@ from .streams import LANES
 
 Seed = int | Sequence[int]
 Result = TypeVar("Result")
+
+# Within a point of a sweep: the sweep's signal to stop, and how many points share the cores.
+enclosing: ContextVar[tuple[threading.Event | None, int]] = ContextVar("sweep", default=(None, 1))
+
+
+class Cancellation(threading.Event):
+    """A signal to stop, which also counts as set once that of the enclosing sweep is."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._outer = enclosing.get()[0]
+
+    def is_set(self) -> bool:
+        return super().is_set() or (self._outer is not None and self._outer.is_set())
+
+
+def default_threads() -> int:
+    """One for each core, or this point's share of them within a sweep."""
+    return max(numba.config.NUMBA_NUM_THREADS // enclosing.get()[1], 1)
 
 
 class Ensemble:
@@ -42,13 +62,13 @@ class Ensemble:
         check_model(model)
         parts = seed if isinstance(seed, list | tuple) and seed else [seed]
         self.seed = [whole("seed", part, least=0) for part in parts]
-        self.threads = numba.config.NUMBA_NUM_THREADS
+        self.threads = default_threads()
         if threads is not None:
             self.threads = whole("threads", threads)
         step = positive("step", step)
         values = model._values(vary or {}) | {"@step": np.array(step)}
         self.paths = _count_paths(paths, {name: values[name] for name in vary or {}})
-        self.cancelled = threading.Event()
+        self.cancelled = Cancellation()
         self._kind: type[Block]
         if isinstance(model, Network):
             known("scheme for a Network", [scheme or "gillespie"], ["gillespie"])
@@ -56,7 +76,7 @@ class Ensemble:
         else:
             scheme = "log" if scheme is None else scheme
             if scheme == "log":
-                _refuse_zero_populations(model, values)
+                _require_logarithms(model, values)
             self.engine, self._kind = compile_sde(model, values, step, scheme, log), SDEBlock
         self.names = (*model.variables, *model.noise)
         self._blocks: dict[range, Block] = {}
@@ -87,8 +107,8 @@ class Ensemble:
                 raise
             if waiting.not_done:
                 self.cancelled.set()
-        real = [future for future in futures if not isinstance(future.exception(), Cancelled)]
-        return [future.result() for future in real]
+        futures.sort(key=lambda future: isinstance(future.exception(), Cancelled))  # causes first
+        return [future.result() for future in futures]
 
     def _spans(self) -> list[range]:
         """Equal blocks, as many for each thread, in whole vectors of lanes."""
@@ -130,16 +150,20 @@ def _count_paths(paths: int | None, varied: dict[str, np.ndarray]) -> int:
     return count
 
 
-def _refuse_zero_populations(model: SDE, values: dict[str, np.ndarray]) -> None:
-    """In logarithms zero is absorbing, which is right only if the equations agree."""
-    state = np.broadcast_arrays(*(values[name] for name in model.variables))
-    for i, name in enumerate(model.variables):
-        if name not in model._signed and np.any(state[i] == 0):
-            terms = [model._drift[i], *model._diffusion[i]]
-            with np.errstate(all="ignore"):
-                rates = numpy_function(terms, [], values)()
-            if any(np.any((state[i] == 0) & (rate != 0)) for rate in rates):
-                raise ValueError(
-                    f"{name} starts at 0 and moves away, which has no logarithm. Start it "
-                    "above 0, list it in the model's `signed`, or use scheme='euler'"
-                )
+def _require_logarithms(model: SDE, values: dict[str, np.ndarray]) -> None:
+    """A logarithm can neither reach zero nor leave it, so the equations must not ask it to."""
+    for name, drift, noises in zip(model.variables, model._drift, model._diffusion, strict=True):
+        if name in model._signed:
+            continue
+        with np.errstate(all="ignore"):
+            rate, *amplitudes = numpy_function([drift, *noises], [], values | {name: 0.0})()
+        if np.any(rate < 0) or any(np.any(abs(amplitude) > 0) for amplitude in amplitudes):
+            raise ValueError(
+                f"the equations can take {name} below 0. If it is not a population, "
+                f"give the model signed=[{name!r}]; if it is, use scheme='euler'"
+            )
+        if np.any((values[name] == 0) & (rate > 0)):
+            raise ValueError(
+                f"{name} starts at 0 and grows, and 0 has no logarithm. Start it above 0, "
+                f"give the model signed=[{name!r}], or use scheme='euler'"
+            )

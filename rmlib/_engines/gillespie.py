@@ -190,7 +190,7 @@ class GillespieBlock(Block):
     def _diagnose(self, column: Array) -> str:
         model = self.engine.model
         assert isinstance(model, Network)
-        values = dict(zip(self.engine.program.rows, column, strict=True))
+        values = dict(zip(self.engine.program.rows, column, strict=False))
         values |= {name: values[f"{name}(t)"] for name in model.noise}
         for name in model.variables:
             if values[name] < 0:

@@ -23,6 +23,7 @@ from .._files import write_atomically
 from .._models.expression import Expression, Term, nodes
 from .._models.source import write
 from .jit import cache_folder, caching_for, jit
+from .loops import split
 from .streams import LANES, new_rows
 
 _MODULE = """\
@@ -31,8 +32,7 @@ from rmlib._engines.arithmetic import *
 
 def kernel(table, draws, lanes):
     flagged = 0
-    for lane in range(lanes):
-        {body}
+{loops}
     return flagged
 """
 _loading = threading.Lock()
@@ -57,6 +57,7 @@ class Program:
 
     state: Sequence[str]
     constants: Sequence[str]
+    spare: int = 0  # further rows, in which a kernel's loops hand values on
     _hoisted: dict[str, Term] = field(default_factory=dict)
 
     @property
@@ -99,8 +100,11 @@ class Program:
             return None if name is None else places[name]
 
         lines, (*results, flag) = write([*rule.updates.values(), rule.flag], read)
-        lines += [f"{places[name]} = {v}" for name, v in zip(rule.updates, results, strict=True)]
-        return _MODULE.format(body="\n        ".join([*lines, f"flagged += {flag} != 0"]))
+        stores = [f"{places[name]} = {v}" for name, v in zip(rule.updates, results, strict=True)]
+        loops, spare = split(lines, [*stores, f"flagged += {flag} != 0"], len(self.rows))
+        self.spare = max(self.spare, spare)
+        bodies = ("\n        ".join(["    for lane in range(lanes):", *loop]) for loop in loops)
+        return _MODULE.format(loops="\n".join(bodies))
 
 
 def _load(source: str) -> int:
@@ -148,7 +152,7 @@ def _run(kernel: int, table: Array, lanes: int) -> None:
 
 def new_table(program: Program, start: int, values: Mapping[str, Array], paths: range) -> Array:
     """The table, shape (rows, LANES), of `paths` at time zero."""
-    table = new_rows(len(program.rows))
+    table = new_rows(len(program.rows) + program.spare)
     for row, name in enumerate(program.rows):
         if name in values:
             value = values[name]

@@ -1,5 +1,6 @@
 """Noise-free orbits, and the stable limit cycle of a planar model, by SciPy."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +16,7 @@ from .._engines.ensemble import check_model, require_memory
 from .._models.calculus import per_capita
 from .._models.expression import symbol
 from .._models.model import Model
-from .._models.source import numpy_function
+from .._models.source import numpy_function, write
 
 _MOST_TURNS = 400
 _MOST_CALLS = 40_000  # of the drift, in waiting for one peak
@@ -27,7 +28,7 @@ class _Flow:
     def __init__(self, model: Model) -> None:
         check_model(model)
         start = model.start
-        self.logged = np.array([x not in model._signed and start[x] > 0 for x in start])
+        self.logged = np.array([_stays_positive(model, x) for x in start])
         terms = [
             per_capita(f, symbol(x)) if logged else f
             for x, f, logged in zip(start, model._drift, self.logged, strict=True)
@@ -35,6 +36,14 @@ class _Flow:
         self._rates = numpy_function(terms, model.variables, model.parameters)
         first = np.array(list(start.values()))
         self.start = np.log(first, out=first, where=self.logged)
+        source = write(terms, lambda node: repr(node) if node.operation == "symbol" else None)
+        self._identity = repr((source, model.parameters, start, model._signed))
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Flow) and self._identity == other._identity
 
     def __call__(self, t: float, u: Array) -> list[float]:
         return self._rates(*np.exp(np.maximum(u, -230), out=u.copy(), where=self.logged))
@@ -49,6 +58,14 @@ class _Flow:
             return solve_ivp(
                 rates or self, (0, duration), u, "DOP853", rtol=1e-11, atol=1e-11, **options
             )
+
+
+def _stays_positive(model: Model, name: str) -> bool:
+    """Whether a variable is a living population that stops changing at zero."""
+    elsewhere = [0.0 if x == name else value + 0.37 for x, value in model.start.items()]
+    with np.errstate(all="ignore"):
+        rate = model.drift(elsewhere)[model.variables.index(name)]
+    return name not in model._signed and model.start[name] > 0 and not abs(rate) > 0
 
 
 def solve_ode(
@@ -133,6 +150,7 @@ def limit_cycle(model: Model) -> LimitCycle:
     )
 
 
+@functools.lru_cache(maxsize=256)
 def _converge(flow: _Flow) -> tuple[Array, float]:
     """Follow the first variable's troughs to their limit, with Aitken's extrapolation.
 

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._checks import Array, finite_array, non_negative
-from .._engines.jit import jit
+from .._engines.jit import inline, jit
 from .._engines.paths import Paths
 from .sections import Sections
 
@@ -16,56 +16,80 @@ from .sections import Sections
 _PATH, _SECTION, _TIME, _STATE = range(4)
 
 
+@inline
+def _height(line: Array, values: Array, i: int, path: int) -> float:
+    """How far a sample is beyond a section, given as its weights and then its level."""
+    height = -line[-1]
+    for j in range(len(line) - 1):
+        height += line[j] * values[j, i, path]
+    return height
+
+
 @jit
 def _scan(
+    times: Array, values: Array, lines: Array, awaited: NDArray[np.int64], lowest: Array
+) -> Array:
+    """Return the crossings after the first sample, and update `awaited` and `lowest`.
+
+    The usual step, on which nothing is crossed, is done for all paths in loops that vectorise.
+    """
+    n, paths = lowest.shape
+    own = np.empty((n + 1, paths))  # each path's awaited section
+    for path in range(paths):
+        for j in range(n + 1):
+            own[j, path] = lines[awaited[path], j]
+    before, after = np.empty(paths), np.full(paths, np.nan)
+    found = [0.0][:0]
+    for i in range(len(times)):
+        for path in range(paths):
+            before[path], after[path] = after[path], -own[n, path]
+        for j in range(n):
+            for path in range(paths):
+                after[path] += own[j, path] * values[j, i, path]
+        crossed = 0
+        for path in range(paths):
+            crossed += (before[path] < 0) & (after[path] >= 0)
+        for path in range(paths if crossed else 0):
+            if before[path] < 0 <= after[path]:
+                found.extend(_cross(times, values, lines, awaited, lowest, i, path))
+                for j in range(n + 1):
+                    own[j, path] = lines[awaited[path], j]
+                after[path] = _height(lines[awaited[path]], values, i, path)
+        for j in range(n):
+            for path in range(paths):
+                lowest[j, path] = min(lowest[j, path], values[j, i, path])
+    return np.array(found).reshape(-1, _STATE + 2 * n)
+
+
+@jit
+def _cross(
     times: Array,
     values: Array,
-    weights: Array,
-    levels: Array,
+    lines: Array,
     awaited: NDArray[np.int64],
-    previous: Array,
     lowest: Array,
-) -> Array:
-    """Return the crossings in `values`, and update each path's last three arguments.
-
-    A row of `previous` is the last sample's time, its height above the awaited section, and
-    its state.
-    """
-    n = weights.shape[1]
-    found = []
-    for i in range(len(times)):
-        for path in range(values.shape[2]):
-            for _ in range(len(levels)):  # one interval may cross several sections
-                k = awaited[path]
-                before, after = previous[path, 1], -levels[k]
-                for j in range(n):
-                    after += weights[k, j] * values[j, i, path]
-                previous[path, 1] = after
-                if not before < 0 <= after:
-                    break
-                share, following = before / (before - after), (k + 1) % len(levels)
-                previous[path, 0] += share * (times[i] - previous[path, 0])
-                found.extend([float(path), float(k), previous[path, 0]])
-                if following != k:
-                    previous[path, 1] = -levels[following]
-                for j in range(n):
-                    previous[path, 2 + j] += share * (values[j, i, path] - previous[path, 2 + j])
-                    found.append(previous[path, 2 + j])
-                    if following != k:
-                        previous[path, 1] += weights[following, j] * previous[path, 2 + j]
-                for j in range(n):
-                    found.append(min(lowest[path, j], previous[path, 2 + j]))
-                    lowest[path, j] = previous[path, 2 + j]
-                awaited[path] = following
-            else:
-                previous[path, 1] = -levels[awaited[path]]
-                for j in range(n):
-                    previous[path, 1] += weights[awaited[path], j] * values[j, i, path]
-            previous[path, 0] = times[i]
-            for j in range(n):
-                previous[path, 2 + j] = values[j, i, path]
-                lowest[path, j] = min(lowest[path, j], values[j, i, path])
-    return np.array(found).reshape(-1, _STATE + 2 * n)
+    i: int,
+    path: int,
+) -> list[float]:
+    """The crossings on the straight line to sample i, which may pass several sections."""
+    n, reached = len(lowest), 0.0
+    found = [0.0][:0]
+    for _ in range(len(lines)):
+        before = _height(lines[awaited[path]], values, i - 1, path)
+        after = _height(lines[awaited[path]], values, i, path)
+        if not before < 0 <= after or before / (before - after) < reached:
+            break
+        reached = before / (before - after)
+        time = times[i - 1] + reached * (times[i] - times[i - 1])
+        found.extend([float(path), float(awaited[path]), time])
+        for j in range(n):
+            found.append((1 - reached) * values[j, i - 1, path] + reached * values[j, i, path])
+        for j in range(n):
+            state = found[-n]
+            found.append(min(lowest[j, path], state))
+            lowest[j, path] = state
+        awaited[path] = (awaited[path] + 1) % len(lines)
+    return found
 
 
 class Partition:
@@ -76,8 +100,7 @@ class Partition:
         self.awaited = np.zeros(paths, np.int64)
         self.crossings = np.zeros(paths, np.int64)
         self.last_crossing = np.zeros(paths)
-        self._previous = np.full((paths, 2 + len(variables)), np.nan)
-        self._lowest = np.full((paths, len(variables)), np.inf)
+        self._lowest = np.full((len(variables), paths), np.inf)
         self._found: list[Array] = []
 
     @property
@@ -86,9 +109,8 @@ class Partition:
         return (self.crossings - 1) // len(self.sections.names)
 
     def feed(self, times: Array, values: Array) -> None:
-        """Take the next samples, of the shape (variables or more, times, paths)."""
-        lines = self.sections.weights, self.sections.levels
-        found = _scan(times, values, *lines, self.awaited, self._previous, self._lowest)
+        """Take samples, shape (variables or more, times, paths), starting with the last one fed."""
+        found = _scan(times, values, self.sections.lines, self.awaited, self._lowest)
         paths = found[:, _PATH].astype(int)
         np.add.at(self.crossings, paths, 1)
         np.maximum.at(self.last_crossing, paths, found[:, _TIME])

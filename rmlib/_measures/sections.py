@@ -15,11 +15,10 @@ _RESERVED = ("path", "cycle", "start", "period")
 
 @dataclass(frozen=True)
 class Sections:
-    """Segment k is entered when ``weights[k] @ state`` rises through ``levels[k]``."""
+    """Segment k is entered when ``lines[k, :-1] @ state`` rises through ``lines[k, -1]``."""
 
     names: list[str]
-    weights: Array
-    levels: Array
+    lines: Array
 
     @classmethod
     def parse(
@@ -35,7 +34,8 @@ class Sections:
             known("cut", [cut], names)
             names = names[names.index(cut) :] + names[: names.index(cut)]
         lines = np.array([_inequality(sections[name], variables) for name in names])
-        return cls(names, np.ascontiguousarray(lines[:, :-1]), -lines[:, -1])
+        lines[:, -1] *= -1
+        return cls(names, lines)
 
 
 def _inequality(text: str, variables: Sequence[str]) -> Array:

@@ -134,7 +134,7 @@ def _follow(block: Block, lines: Sections, wanted: np.ndarray, patience: float) 
         raise_first_failure(block)
         times = np.arange(first, first + _CHUNK) * engine.step
         partition.feed(times, samples)
-        first += _CHUNK
+        first += _CHUNK - 1  # chunks share a sample, so that no interval is lost
         waited = np.where(partition.cycles < wanted, times[-1] - partition.last_crossing, 0)
         if waited.max() > patience:
             raise _stalled(block, partition, int(waited.argmax()), samples[:, -1], times[-1])
