@@ -89,10 +89,10 @@ class PhaseResponse:
         from `timing_variance`, since a path that is off the cycle, or pushed by noise that has
         yet to fade, crosses early or late by an amount that later cycles make up.
         """
-        line = Sections.parse({"cut": section}, self._frame.model.variables, None)
-        time = self._crossing(section, line.weights[0], line.levels[0])
+        line = Sections.parse({"cut": section}, self._frame.model.variables, None).lines[0]
+        time = self._crossing(section, line[:2], line[2])
         state, drift, _ = self._frame.at(np.array([time]))
-        normal, drift = line.weights[0] * self._frame.units(state)[:, 0], drift[:, 0]
+        normal, drift = line[:2] * self._frame.units(state)[:, 0], drift[:, 0]
         mismatch = normal / (normal @ drift) - self._adjoint(np.array([time]))[:, 0]
         tilt = mismatch @ _across(drift) / (drift @ drift)
         return self._linear_noise().period_variance(time, tilt)
