@@ -1,5 +1,6 @@
 """The experiment of Rubin et al. (2021), which most of its figures look at from some side."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -11,8 +12,24 @@ from .._measures.partition import drop_extinct
 from .._measures.simulate_cycles import simulate_cycles
 from .._models.noise import CIR
 from .._models.rosenzweig_macarthur import RosenzweigMacArthur
+from ._rubin2021_fits import draw_lognormal_fits, lognormal_fits, regression
+from ._rubin2021_layers import REGIONS, boundary_layer
 
-__all__ = ["DURATION", "SEGMENTS", "estimate", "experiment", "passage_times", "sections"]
+__all__ = [
+    "DURATION",
+    "REGIONS",
+    "SEGMENTS",
+    "boundary_layer",
+    "draw_lognormal_fits",
+    "estimate",
+    "experiment",
+    "lognormal_fits",
+    "passage_times",
+    "period_statistics",
+    "ratio",
+    "regression",
+    "sections",
+]
 
 DURATION = 20_000  # of each of the paper's runs
 SEGMENTS = {
@@ -81,3 +98,16 @@ def passage_times(cycles: pd.DataFrame) -> pd.Series:
     times = [cycles[name].to_numpy() for name in SEGMENTS]
     values = [value for time in times for value in (time.mean(), time.std(ddof=1))]
     return pd.Series(values, [f"{what} {name}" for name in SEGMENTS for what in ("mean", "sd")])
+
+
+def period_statistics(cycles: pd.DataFrame) -> pd.Series:
+    """The period's mean, standard deviation and coefficient of variation: a row of Table 2."""
+    periods = cycles.period.to_numpy()
+    mean, sd = periods.mean(), periods.std(ddof=1)
+    return pd.Series({"mean": mean, "sd": sd, "CV": sd / mean})
+
+
+def ratio(one: Any, other: Any) -> tuple[float, float]:
+    """The ratio of two independent estimates, each with a `value` and an `se`, and its error."""
+    value = one.value / other.value
+    return value, math.hypot(one.se, value * other.se) / abs(other.value)

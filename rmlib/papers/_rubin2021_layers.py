@@ -1,0 +1,64 @@
+"""Table A1 of Rubin et al. (2021): the model's solutions near the axes and saddles, for any K."""
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from .._checks import Array, known, require
+from .._engines.paths import Paths
+from .._models.rosenzweig_macarthur import RosenzweigMacArthur
+
+REGIONS = ("origin", "(K, 0)", "x-axis", "y-axis")
+
+
+def boundary_layer(model: RosenzweigMacArthur, region: str, paths: Paths) -> Paths:
+    """The approximation in one region, from the starts of `paths` and driven by their noise.
+
+    Parameters
+    ----------
+    model : RosenzweigMacArthur
+        The model that was simulated, with noise in r, in h, in both or in neither.
+    region : {"origin", "(K, 0)", "x-axis", "y-axis"}
+    paths : Paths
+        Densities from `simulate`, with no parameter in `vary`. Only the first x and y are
+        used. The noise is integrated by the trapezoidal rule, so sample it at every step.
+
+    Returns
+    -------
+    Paths
+        x and y, at the same times. Their relative error is of the order of the distance from
+        the axis or saddle.
+    """
+    _check(model, region, paths)
+    t = (paths.t - paths.t[0])[:, None]
+    x0, y0 = paths["x"][0], paths["y"][0]
+    r, h = (paths[p] if p in model.noise else model.parameters[p] for p in "rh")
+    K, a, b, m = model.K, model.a, model.b, model.m
+
+    def integral(rate: Array | float) -> Array:
+        return cumulative_trapezoid(rate * np.ones_like(paths["x"]), paths.t, axis=0, initial=0)
+
+    growth, starving = integral(r), y0 * np.exp(-m * t)
+    if region == "origin":
+        x, y = x0 * np.exp(growth), starving
+    elif region == "y-axis":
+        x, y = x0 * np.exp(growth - integral(a * starving / h)), starving
+    elif region == "x-axis":
+        x = K * x0 / (x0 + (K - x0) * np.exp(-growth))
+        y = y0 * np.exp(integral(a * b * x / (x + h) - m))
+    else:
+        y = y0 * np.exp(integral(a * b * K / (K + h) - m))
+        x = K + np.exp(-growth) * (x0 - K - integral(np.exp(growth) * a * K * y / (K + h)))
+    return Paths(paths.t, ("x", "y"), np.array([x, y]))
+
+
+def _check(model: RosenzweigMacArthur, region: str, paths: Paths) -> None:
+    if not isinstance(model, RosenzweigMacArthur):
+        raise ValueError(f"model must be a RosenzweigMacArthur, not {type(model).__name__}")
+    if not isinstance(paths, Paths):
+        raise ValueError(f"paths must come from simulate, not be a {type(paths).__name__}")
+    known("region", [region], REGIONS)
+    known("noise site", model.noise, ["r", "h"])
+    if set(paths.names) != {"x", "y", *model.noise}:
+        raise ValueError(f"paths of {', '.join(paths.names)} do not come from {model!r}")
+    starts = paths.values[:2, 0]
+    require("each start", starts, starts > 0, "a positive density")
