@@ -73,3 +73,9 @@ def known(kind: str, names: Iterable[str], choices: Collection[str]) -> None:
             hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
             listed = ", ".join(choices) or "none"
             raise ValueError(f"unknown {kind} {name!r}.{hint} The choices are: {listed}")
+
+
+def seed_parts(seed: Any) -> list[int]:
+    """Return a seed, which is a whole number or a sequence of them, as a list."""
+    parts = seed if isinstance(seed, list | tuple) and seed else [seed]
+    return [whole("seed", part, least=0) for part in parts]
