@@ -2,9 +2,10 @@
 
 import hashlib
 import importlib.metadata
+import itertools
 import json
-import time
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
 from .._files import write_atomically
@@ -12,27 +13,31 @@ from . import scorecard
 from .catalog import HOME, PACKAGE, Notebook, notebooks
 from .gallery import gallery
 from .images import same_picture
-from .runner import executed
+from .runner import Job, run_jobs
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib")
 
 
-def build(chosen: Sequence[Notebook], folder: Path, force: bool = False) -> None:
+def build(chosen: Sequence[Notebook], folder: Path, *, force: bool, at_once: int) -> None:
     """Run the chosen notebooks that are out of date, then write the scorecard and gallery."""
-    shared, ran = _shared_inputs(), 0
+    shared, finished = _shared_inputs(), itertools.count(1)
+    inputs = {
+        notebook: _digest([shared, *(cell["source"].encode() for cell in notebook.cells("code"))])
+        for notebook in chosen
+    }
+    stale = [n for n in inputs if force or not _is_current(n, folder, inputs[n])]
+
+    def collect(notebook: Notebook, results: Path, seconds: float) -> None:
+        _keep(notebook, results, folder, inputs[notebook])
+        print(f"[{next(finished)}/{len(stale)}] {notebook.name} ({seconds:.1f} s)", flush=True)
+
     try:
-        for number, notebook in enumerate(chosen, 1):
-            code = [cell["source"] for cell in notebook.cells("code")]
-            inputs = _digest([shared.encode(), json.dumps(code).encode()])
-            if force or not _is_current(notebook, folder, inputs):
-                print(f"[{number}/{len(chosen)}] {notebook.name} ", end="", flush=True)
-                began = time.monotonic()
-                _run(notebook, folder, inputs)
-                print(f"({time.monotonic() - began:.1f} s)", flush=True)
-                ran += 1
+        if stale:
+            print(f"Running {len(stale)} of {len(inputs)} notebooks.", flush=True)
+            run_jobs([Job(n, partial(collect, n)) for n in stale], folder, at_once)
     finally:
         summarise(folder)
-    print(f"figures/ is up to date: {ran} of {len(chosen)} notebooks needed running.")
+    print("figures/ is up to date.")
 
 
 def executed_copy(notebook: Notebook, folder: Path) -> Path:
@@ -55,11 +60,12 @@ def _digest(contents: Iterable[bytes]) -> str:
     return hashlib.sha256(b"".join(hashlib.sha256(c).digest() for c in contents)).hexdigest()
 
 
-def _shared_inputs() -> str:
+def _shared_inputs() -> bytes:
     """A digest of all that any notebook may depend on: the library, the data and the versions."""
     files = [*sorted(PACKAGE.rglob("*.py*")), *sorted((HOME / "data").rglob("*.csv"))]
     versions = [importlib.metadata.version(name).encode() for name in _LIBRARIES]
-    return _digest([*versions, *(f.read_bytes() for f in files if "__pycache__" not in f.parts)])
+    contents = [file.read_bytes() for file in files if "__pycache__" not in file.parts]
+    return _digest([*versions, *contents]).encode()
 
 
 def _is_current(notebook: Notebook, folder: Path, inputs: str) -> bool:
@@ -74,17 +80,17 @@ def _is_current(notebook: Notebook, folder: Path, inputs: str) -> bool:
     )
 
 
-def _run(notebook: Notebook, folder: Path, inputs: str) -> None:
+def _keep(notebook: Notebook, results: Path, folder: Path, inputs: str) -> None:
+    """Move a good run's files into place, and then stamp it."""
     target, files, rows = folder / "figures" / notebook.paper, {}, []
-    with executed(notebook, {}, folder) as results:
-        for file in sorted(results.iterdir()):
-            if file.suffix == ".ipynb":
-                write_atomically(executed_copy(notebook, folder), file.read_bytes())
-            elif file.suffix == ".scorecard":
-                rows = scorecard.read(file)
-            else:
-                _install(target / file.name, file.read_bytes())
-                files[file.name] = _digest([(target / file.name).read_bytes()])
+    for file in sorted(results.iterdir()):
+        if file.suffix == ".ipynb":
+            write_atomically(executed_copy(notebook, folder), file.read_bytes())
+        elif file.suffix == ".scorecard":
+            rows = scorecard.read(file)
+        else:
+            _install(target / file.name, file.read_bytes())
+            files[file.name] = _digest([(target / file.name).read_bytes()])
     stamp = {"inputs": inputs, "files": files, "rows": rows}
     write_atomically(_stamp(notebook, folder), json.dumps(stamp).encode())
 

@@ -7,13 +7,13 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from .._checks import known
+from .._checks import known, whole
 from .._files import write_atomically
 from . import cycles_command
 from .build import build, executed_copy, summarise
 from .catalog import PAPERS, Notebook, find, notebooks
 from .parameters import convert, defaults
-from .runner import executed
+from .runner import Job, run_jobs
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -51,6 +51,7 @@ def _parser() -> argparse.ArgumentParser:
         subparser.add_argument("--paper", help=f"one of {', '.join(PAPERS)}")
     for subparser in (figures, refresh):
         subparser.add_argument("--force", action="store_true", help="run even if up to date")
+        subparser.add_argument("--jobs", type=int, default=2, help="notebooks at once (2)")
     run.add_argument("notebook", metavar="NOTEBOOK", help="a path, or a name like rubin2021/fig04")
     run.add_argument(
         "-p", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"), help="a parameter"
@@ -67,7 +68,8 @@ def _chosen(arguments: argparse.Namespace) -> list[Notebook]:
 
 
 def _figures(arguments: argparse.Namespace) -> None:
-    build(_chosen(arguments), Path.cwd(), arguments.force)
+    at_once = whole("--jobs", arguments.jobs)
+    build(_chosen(arguments), Path.cwd(), force=arguments.force, at_once=at_once)
 
 
 def _refresh(arguments: argparse.Namespace) -> None:
@@ -76,7 +78,7 @@ def _refresh(arguments: argparse.Namespace) -> None:
     chosen, folder = _chosen(arguments), Path.cwd()
     if not all(folder in notebook.path.parents for notebook in chosen):
         raise ValueError("refresh rewrites notebooks/, so run it at the top of a checkout")
-    build(chosen, folder, arguments.force)
+    _figures(arguments)
     for notebook in chosen:
         if refresh(notebook, executed_copy(notebook, folder)):
             print(f"Stored new outputs in {notebook.name}.")
@@ -98,8 +100,11 @@ def _run(arguments: argparse.Namespace) -> None:
         raise ValueError(f"--output {target} would overwrite the notebook itself")
     if target.is_file():
         raise ValueError(f"--output needs a folder, but {target} is a file")
-    with executed(notebook, parameters, folder) as results:
+
+    def collect(results: Path, seconds: float) -> None:
         for file in sorted(results.iterdir()):
             path = target / file.name.replace(".scorecard", "_scorecard.csv")
             write_atomically(path, file.read_bytes())
             print(os.path.relpath(path))
+
+    run_jobs([Job(notebook, collect, parameters)], folder)
