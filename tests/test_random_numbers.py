@@ -1,17 +1,20 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 import rmlib
-from rmlib._engines import normals, streams
+from rmlib._engines import normals, seeding, streams
 
 
-def test_each_lane_is_numpys_sfc64_bit_for_bit():
-    state = streams.spawn([7], range(100, 164))
-    children = np.random.SeedSequence(7).spawn(164)
+@given(st.lists(st.integers(0, 2**100), min_size=1, max_size=6), st.integers(0, 2**32 - 64))
+def test_each_lane_is_numpys_sfc64_bit_for_bit(seed, first):
+    state = seeding.spawn(seed, range(first, first + 64))
     for lane in (0, 1, 63):
-        ours = [streams.next_bits(state, lane) for _ in range(500)]
-        assert ours == np.random.SFC64(children[100 + lane]).random_raw(500).tolist()
+        child = np.random.SeedSequence(seed, spawn_key=(first + lane,))
+        ours = [streams.next_bits(state, lane) for _ in range(100)]
+        assert ours == np.random.SFC64(child).random_raw(100).tolist()
 
 
 def test_the_ziggurats_layers_have_equal_areas_and_reach_the_top():

@@ -11,7 +11,8 @@ from .._checks import Array
 from .._models.expression import Term, symbol
 from .._models.model import Model
 from .kernels import Program, new_table
-from .streams import new_rows, spawn
+from .seeding import spawn
+from .streams import new_rows
 
 # Steps or events in one compiled call: a few milliseconds, after which Ctrl-C is noticed.
 BUDGET = 20_000

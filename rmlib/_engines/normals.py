@@ -32,13 +32,14 @@ def _layers() -> tuple[Array, Array]:
 
 
 _WIDTHS, _HEIGHTS = _layers()
+_UNITS = _WIDTHS * 2.0**-52
 
 
 @inline
 def _candidate(bits: int) -> tuple[float, int]:
     """A point across the layer that the low bits choose, and that layer."""
     layer = bits & uint64(_LAYERS - 1)
-    return (int64(bits) >> 11) * 2.0**-52 * _WIDTHS[layer], layer
+    return (int64(bits) >> 11) * _UNITS[layer], layer
 
 
 @jit

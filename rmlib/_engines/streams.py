@@ -4,8 +4,6 @@ Streams and draws are flat arrays of rows, each row `LANES` wide. Rows a fixed d
 let LLVM see that a loop over lanes has no overlaps, and vectorise it.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from numba import uint64
 from numpy.typing import NDArray
@@ -23,15 +21,6 @@ def new_rows(rows: int) -> Array:
     memory = np.zeros(rows * LANES + 8)
     skip = -memory.ctypes.data % 64 // 8
     return memory[skip : skip + rows * LANES].reshape(rows, LANES)
-
-
-def spawn(seed: Sequence[int], paths: range) -> Streams:
-    """The generator states of `paths`. Path i has the i-th child of ``SeedSequence(seed)``."""
-    states = new_rows(4).view(np.uint64)
-    for lane, path in enumerate(paths):
-        child = np.random.SeedSequence(seed, spawn_key=(path,))
-        states[:, lane] = np.random.SFC64(child).state["state"]["state"]
-    return states.ravel()
 
 
 @inline

@@ -1,0 +1,1 @@
+"""rmlib beside its peers: run `make bench`."""

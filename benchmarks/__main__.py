@@ -1,0 +1,41 @@
+"""Print speeds and ratios. Compilation is excluded, and the statistics must agree."""
+
+import os
+
+import llvmlite.binding
+
+from . import gillespie, scaling, sde
+from .timing import race
+
+print(f"Processor: {llvmlite.binding.get_host_cpu_name()}, {os.cpu_count()} cores")
+threads = scaling.two_threads(gillespie.ours, 256), scaling.two_threads(sde.ours, 4096)
+
+if hasattr(os, "sched_setaffinity"):  # before JAX starts its threads
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+else:
+    print("This system cannot pin a process to one core, so diffrax may use several.")
+
+print("Gillespie, Golmohammadi's model, one core:")
+events = race(gillespie.contenders(), gillespie.events_per_path())
+print("Euler-Maruyama, Barraquand's Holling model, one core:")
+steps = race(sde.contenders(), sde.STEPS)
+singles = ", ".join(f"{name} {speed:.1f}" for name, speed in scaling.single_paths().items())
+print(f"A single long path, M/s: {singles}")
+
+print("Ratios:")
+for label, ratio, target in [
+    ("Gillespie / rebop", events["rmlib"] / events["rebop"], 6),
+    ("Gillespie / GillesPy2", events["rmlib"] / events["GillesPy2 (C++)"], 6),
+    ("Gillespie / scalar loop", events["rmlib"] / events["scalar numba loop"], 3),
+    (
+        "Euler / faster of diffrax, pyito",
+        steps["rmlib"] / max(steps["diffrax"], steps["pyito"]),
+        15,
+    ),
+    ("Euler / scalar loop", steps["rmlib"] / steps["scalar numba loop"], 2),
+    ("Gillespie, two threads / one", threads[0], 1.7),
+    ("Euler, two threads / one", threads[1], 1.7),
+]:
+    print(f"  {label:<34}{ratio:6.2f}   {'meets' if ratio >= target else 'MISSES'} {target}")
+time, memory = scaling.longer_runs()
+print(f"Ten times the simulated time: {time:.2f} times the time, {memory:.2f} times the memory")
