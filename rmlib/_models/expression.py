@@ -10,7 +10,7 @@ import operator
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -58,11 +58,17 @@ class Expression:
     def __floordiv__(self, other: Term) -> Term:
         return apply("floor", self / other)
 
+    def __rfloordiv__(self, other: Term) -> Term:
+        return apply("floor", other / self)
+
     def __mod__(self, other: Term) -> Term:
         return self - other * (self // other)
 
+    def __rmod__(self, other: Term) -> Term:
+        return other - self * (other // self)
+
     def __pow__(self, other: Term) -> Term:
-        return power(self, other)
+        return NotImplemented if isinstance(other, np.ndarray) else power(self, other)
 
     def __rpow__(self, other: Term) -> Term:
         return power(other, self)
@@ -96,10 +102,12 @@ class Expression:
         return ~(self == other)
 
     def __and__(self, other: Term) -> Term:
-        return where(self, other, 0.0)
+        return where(_as_test(self), _as_test(other), 0.0)
 
     def __or__(self, other: Term) -> Term:
-        return where(self, 1.0, other)
+        return where(_as_test(self), 1.0, _as_test(other))
+
+    __rand__, __ror__ = __and__, __or__
 
     def __invert__(self) -> Term:
         return where(self, 0.0, 1.0)
@@ -107,24 +115,64 @@ class Expression:
     def __bool__(self) -> bool:
         return decide.get()(self)
 
-    def __float__(self) -> float:
-        raise TypeError(f"this needs a concrete number. {SUPPORTED}")
+    def __float__(self, *digits: int) -> NoReturn:
+        raise TypeError(
+            "a variable or parameter is a symbol here. It cannot go into float, int, round, range, "
+            f"an index, an array of floats (use a list) or a compiled routine, such as SciPy's "
+            f"or, in a helper kept elsewhere, the math module's. {SUPPORTED}"
+        )
 
     __int__ = __index__ = __round__ = __float__
+
+    def __hash__(self) -> NoReturn:
+        raise TypeError(f"{self} cannot be a key, or in a set. A species' name goes in quotes")
+
+    def __getitem__(self, index: Any) -> NoReturn:
+        raise TypeError(f"{self} is one number. Give each variable an argument of its own")
+
+    def __call__(self, *arguments: Any) -> NoReturn:
+        raise TypeError(f"{self} is a number, not a function. Is a * missing before the bracket?")
+
+    def __xor__(self, other: Term) -> NoReturn:
+        raise TypeError("a power is written **, not ^")
+
+    __rxor__ = __xor__
 
     def __repr__(self) -> str:
         return self.operands[0] if self.operation == "symbol" else "<expression>"
 
+    def __format__(self, style: str) -> str:
+        return repr(self)
+
+    def __getattr__(self, name: str) -> Callable[..., Term]:
+        """NumPy applies a function to an array of symbols by calling the method of its name."""
+        if name not in FUNCTIONS:
+            raise AttributeError(f"a variable or parameter has no attribute {name!r}")
+        return partial(FUNCTIONS[name], self)
+
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Term, **options: Any) -> Term:
-        if method != "__call__" or options or ufunc.__name__ not in FUNCTIONS:
-            raise TypeError(f"{ufunc.__name__} is not supported. {SUPPORTED}")
-        plain = [np.asarray(value, dtype=object) for value in inputs]
-        return np.frompyfunc(FUNCTIONS[ufunc.__name__], len(inputs), 1)(*plain)
+        name = ufunc.__name__ if method == "__call__" else f"{ufunc.__name__}.{method}"
+        return _elementwise(name, inputs, options)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Term:
-        if options or function.__name__ not in FUNCTIONS:
-            raise TypeError(f"{function.__name__} is not supported. {SUPPORTED}")
-        return FUNCTIONS[function.__name__](*arguments)
+        return _elementwise(function.__name__, arguments, options)
+
+
+def _elementwise(name: str, inputs: tuple[Term, ...], options: dict[str, Any]) -> Term:
+    if name not in FUNCTIONS:
+        raise TypeError(f"{name} is not supported. {SUPPORTED}")
+    if options:
+        raise TypeError(f"{name} cannot take {', '.join(options)} here. Give arguments by position")
+    # NumPy's own scalars become Python's, or their arithmetic would lead back here.
+    plain = [np.asarray(value).astype(object) for value in inputs]
+    return np.frompyfunc(FUNCTIONS[name], len(inputs), 1)(*plain)
+
+
+def _as_test(term: Term) -> Term:
+    tests = ("less", "less_equal", "equal", "where")
+    if isinstance(term, bool | np.bool_) or getattr(term, "operation", None) in tests:
+        return term
+    raise TypeError("& and | join comparisons, each in brackets, as in (x > 0) & (y > 0)")
 
 
 def symbol(name: str) -> Term:
@@ -142,7 +190,9 @@ def as_term(value: Any) -> Term:
         return value
     if isinstance(value, numbers.Real | np.bool_):
         return float(value)
-    raise TypeError(f"expected a number, not {value!r}")
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return as_term(value.item())
+    raise TypeError(f"expected a real number, not {value!r}")
 
 
 def apply(operation: str, *operands: Term) -> Term:
@@ -167,14 +217,22 @@ def minimum(a: Term, b: Term) -> Term:
     return where(b < a, b, a)
 
 
+def clip(x: Term, low: Term, high: Term) -> Term:
+    x = x if low is None else maximum(x, low)
+    return x if high is None else minimum(x, high)
+
+
 def power(base: Term, exponent: Term) -> Term:
     """Whole and half powers by multiplication; others, of a base >= 0, through logarithms."""
+    if not (isinstance(base, Expression) or isinstance(exponent, Expression)):
+        return float(np.power(float(base), exponent))
     if isinstance(exponent, Expression) or not float(2 * exponent).is_integer():
         magnitude = exp(exponent * log(abs(base)))
         whole = apply("floor", exponent) == exponent
         odd = apply("floor", exponent * 0.5) != exponent * 0.5
         sign = where(base < 0, where(whole, where(odd, -1.0, 1.0), np.nan), 1.0)
-        return where(exponent == 0, 1.0, sign * magnitude)
+        value = sign * magnitude
+        return where(exponent == 0, where(base == 0, 1.0, value), value)
     if exponent < 0:
         return 1 / power(base, -exponent)
     if exponent < 2:
@@ -230,7 +288,12 @@ FUNCTIONS: dict[str, Callable[..., Term]] = {
     "hypot": lambda x, y: sqrt(x * x + y * y),
     "square": lambda x: x * x,
     "sign": lambda x: where(x < 0, -1.0, x > 0),
-    "clip": lambda x, low, high: minimum(maximum(x, low), high),
+    "exp2": lambda x: power(2.0, x),
+    "expit": lambda x: 1 / (1 + exp(-x)),
+    "heaviside": lambda x, at_zero: where(x == 0, at_zero, x > 0),
+    "clip": clip,
+    "fmax": maximum,
+    "fmin": minimum,
     "maximum": maximum,
     "minimum": minimum,
     "where": where,
@@ -242,7 +305,14 @@ FUNCTIONS: dict[str, Callable[..., Term]] = {
     "subtract": operator.sub,
     "multiply": operator.mul,
     "divide": operator.truediv,
+    "floor_divide": operator.floordiv,
+    "remainder": operator.mod,
     "negative": operator.neg,
+    "bitwise_and": operator.and_,
+    "bitwise_or": operator.or_,
+    "logical_and": lambda a, b: where(a, b != 0, 0.0),
+    "logical_or": lambda a, b: where(a, 1.0, b != 0),
+    "logical_not": lambda a: a == 0,
     "less": operator.lt,
     "less_equal": operator.le,
     "greater": operator.gt,
@@ -251,7 +321,7 @@ FUNCTIONS: dict[str, Callable[..., Term]] = {
     "not_equal": operator.ne,
 }
 SUPPORTED = (
-    "A model may use arithmetic, comparisons, if, min, max, abs, and from numpy or math: sqrt, "
-    "exp, expm1, log, log1p, log2, log10, sin, cos, tan, sinh, cosh, tanh, hypot, floor, ceil, "
-    "sign, clip, minimum, maximum and where"
+    "A model may use arithmetic, comparisons, if, min, max, abs, and NumPy's sqrt, exp, expm1, "
+    "log, log1p, log2, log10, sin, cos, tan, sinh, cosh, tanh, hypot, floor, ceil, sign, "
+    "heaviside, clip, minimum, maximum and where"
 )

@@ -1,14 +1,16 @@
 """Call a reader's plain Python function with symbols, and explain what goes wrong."""
 
+import dis
 import inspect
-import math
 import traceback
 import types
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from .._checks import ModelError, known
-from .expression import FUNCTIONS, Expression, Term, as_term, decide, symbol, where
+from .expression import SUPPORTED, Expression, Term, as_term, decide, symbol, where
+from .source import write
+from .surroundings import NOT_RANDOM, Surroundings
 
 _MOST_BRANCHES = 1024
 _DEEPEST_BRANCH = 64
@@ -18,30 +20,52 @@ def trace(function: Callable[..., Any], names: Collection[str]) -> Any:
     """Return what `function` returns, as lists and dicts of expressions.
 
     Each argument receives the symbol of its name. The function is run once for each way
-    through its `if` statements, and the results are joined by `where`.
+    through its `if` statements, and the results are joined by `where`. All this is done twice,
+    to catch a function whose result changes from call to call.
     """
     if not callable(function):
         raise ModelError(f"expected a function, not {function!r}")
-    label = getattr(function, "__name__", "the model's function")
     try:
-        arguments = _arguments(function, names)
-        return _explore(_with_symbolic_math(function, {}), arguments, [], [])
+        call = _arguments(function, names)
+        copy = Surroundings(names).adapt(function)
+        result, again = (_explore(copy, call, [], []) for _ in range(2))
+        if _written(result) != _written(again):
+            raise ValueError(f"its result changes from call to call. {NOT_RANDOM}")
     except Exception as error:
-        raise ModelError(f"in {label}{_place(error)}: {error}") from None
+        raise ModelError(_explain(error, getattr(function, "__name__", "the function"))) from None
+    return result
 
 
-def _arguments(function: Callable[..., Any], names: Collection[str]) -> dict[str, Term]:
-    wanted: list[str] = []
-    for name, argument in inspect.signature(function).parameters.items():
+def _arguments(function: Callable[..., Any], names: Collection[str]) -> inspect.BoundArguments:
+    signature = inspect.signature(function)
+    by_position, by_name = [], dict[str, Term]()
+    for name, argument in signature.parameters.items():
         if argument.kind is argument.VAR_KEYWORD:
-            wanted += names
+            by_name |= {key: symbol(key) for key in names if key not in signature.parameters}
+        elif argument.kind is argument.VAR_POSITIONAL:
+            raise ValueError(f"*{name} has no names to go by. List the ones you need")
         elif name in names or argument.default is argument.empty:
-            wanted.append(name)
-    known("variable or parameter", wanted, names)
-    return {name: symbol(name) for name in wanted}
+            _check_argument(name, names)
+            if argument.kind is argument.POSITIONAL_ONLY:
+                by_position.append(symbol(name))
+            else:
+                by_name[name] = symbol(name)
+    return signature.bind(*by_position, **by_name)
 
 
-def _explore(function: Any, arguments: dict[str, Term], answers: list[bool], runs: list) -> Any:
+def _check_argument(name: str, names: Collection[str]) -> None:
+    try:
+        known("variable or parameter", [name], names)
+    except ValueError as error:
+        advice = "Each argument is one name from `start` or `parameters`"
+        if name.swapcase() in names and "Did you mean" not in str(error):
+            advice = f"Did you mean {name.swapcase()!r}?"
+        elif name in ("t", "time"):
+            advice = f"A model is not given the time. Drop {name}, or make it a variable of drift 1"
+        raise ValueError(f"{error}. {advice}") from None
+
+
+def _explore(function: Any, call: inspect.BoundArguments, answers: list[bool], runs: list) -> Any:
     """Run with the first tests answered by `answers`, then try the next test both ways."""
     tests: list[Expression] = []
 
@@ -57,23 +81,28 @@ def _explore(function: Any, arguments: dict[str, Term], answers: list[bool], run
     runs.append(answers)
     token = decide.set(answer)
     try:
-        result = _tidy(function(**arguments))
+        result = _tidy(function(*call.args, **call.kwargs))
     finally:
         decide.reset(token)
     for depth in reversed(range(len(answers), len(tests))):
         otherwise = [*answers, *[True] * (depth - len(answers)), False]
-        result = _join(tests[depth], result, _explore(function, arguments, otherwise, runs))
+        result = _join(tests[depth], result, _explore(function, call, otherwise, runs))
     return result
 
 
 def _tidy(result: Any) -> Any:
     if result is None:
         raise ValueError("it returns None. Is a return statement missing?")
-    if isinstance(result, Mapping):
+    if isinstance(result, Mapping) or _is_labelled(result):
         return {name: _tidy(value) for name, value in result.items()}
     if isinstance(result, list | tuple | types.GeneratorType) or getattr(result, "ndim", 0) > 0:
         return [_tidy(value) for value in result]
     return as_term(result)
+
+
+def _is_labelled(result: Any) -> bool:
+    """Whether `result` is like a pandas Series with names."""
+    return hasattr(result, "items") and all(isinstance(name, str) for name, _ in result.items())
 
 
 def _join(test: Expression, a: Any, b: Any) -> Any:
@@ -86,39 +115,32 @@ def _join(test: Expression, a: Any, b: Any) -> Any:
     return where(test, a, b)
 
 
-def _with_symbolic_math(value: Any, copies: dict[int, Any], home: dict | None = None) -> Any:
-    """Copy a function, and its helpers from the same module, so that `math` accepts symbols."""
-    if value is math:
-        functions = {name: _with_symbolic_math(item, copies) for name, item in vars(math).items()}
-        return types.SimpleNamespace(**functions)
-    if isinstance(value, types.BuiltinFunctionType) and value.__module__ == "math":
-        return FUNCTIONS.get(value.__name__, value)
-    if type(value).__name__ == "CPUDispatcher":  # a function that the reader jitted
-        value, home = value.py_func, None
-    if not isinstance(value, types.FunctionType):
-        return value
-    if home is not None and value.__globals__ is not home:
-        return value
-    if id(value) not in copies:
-        home, scope = value.__globals__, dict(value.__globals__)
-        cells = tuple(types.CellType() for _ in value.__closure__ or ())
-        copy = types.FunctionType(value.__code__, scope, None, value.__defaults__, cells)
-        copy.__kwdefaults__, copies[id(value)] = value.__kwdefaults__, copy
-        for name in _global_names(value.__code__) & scope.keys():
-            scope[name] = _with_symbolic_math(scope[name], copies, home)
-        for cell, original in zip(cells, value.__closure__ or (), strict=True):
-            cell.cell_contents = _with_symbolic_math(original.cell_contents, copies, home)
-    return copies[id(value)]
+def _written(result: Any) -> Any:
+    """`result` as text that can be compared."""
+    if isinstance(result, dict):
+        return {name: _written(value) for name, value in result.items()}
+    if isinstance(result, list):
+        return [_written(value) for value in result]
+    return write([result], lambda node: repr(node) if node.operation == "symbol" else None)
 
 
-def _global_names(code: types.CodeType) -> set[str]:
-    inner = [_global_names(item) for item in code.co_consts if isinstance(item, types.CodeType)]
-    return set(code.co_names).union(*inner)
-
-
-def _place(error: Exception) -> str:
-    """The first line of the reader's own code on the way to `error`."""
-    for frame in traceback.extract_tb(error.__traceback__):
-        if frame.filename != __file__ and not frame.filename.endswith("_checks.py"):
-            return f", line {frame.lineno}" + (f" (`{frame.line}`)" if frame.line else "")
-    return ""
+def _explain(error: Exception, name: str) -> str:
+    """The cause of `error`, at the last line of the reader's own module on the way to it."""
+    cause = f"{error} is not a key" if isinstance(error, KeyError) else str(error)
+    if isinstance(error.__cause__, TypeError):  # NumPy hides why an array refuses a symbol
+        cause = str(error.__cause__)
+    cause = cause.replace("'Expression'", "'symbol'").replace("Expression", "symbol")
+    ours = (__name__, Expression.__module__, Surroundings.__module__)
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    modules = [frame.f_globals.get("__name__") for frame in frames]
+    theirs = [module for module in modules if module not in ours]
+    if not theirs:
+        return f"in {name}: {cause}"
+    depth = max(i for i, module in enumerate(modules) if module == theirs[0])
+    frame, place = frames[depth], traceback.extract_tb(error.__traceback__)[depth]
+    if dis.opname[frame.f_code.co_code[frame.f_lasti]] == "RAISE_VARARGS":
+        cause = f"it raises {error!r}. Every way through an if or assert is tried, so none may fail"
+    elif modules[-1] not in (*ours, theirs[0]):
+        cause = f"the call to {str(modules[-1]).split('.')[0]} fails on symbols. {SUPPORTED}"
+    line = f" (`{place.line}`)" if place.line else ""
+    return f"in {place.name}, line {place.lineno}{line}: {cause}"
