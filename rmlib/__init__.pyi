@@ -26,3 +26,9 @@ from ._measures.phase_diffusion import phase_diffusion as phase_diffusion
 from ._measures.polar import phase_and_radius as phase_and_radius
 from ._measures.phase import PhaseResponse as PhaseResponse
 from ._measures.phase import phase_response as phase_response
+from ._measures.oscillations import OscillationCounter as OscillationCounter
+from ._measures.oscillations import count_oscillations as count_oscillations
+from ._measures.may_hassell.fit import MayHassellFit as MayHassellFit
+from ._measures.may_hassell.fit import fit_may_hassell as fit_may_hassell
+from ._measures.sweep import sweep as sweep
+from ._measures.period_spread import period_spread as period_spread

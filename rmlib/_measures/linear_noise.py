@@ -62,30 +62,31 @@ def coloured_noise(model: Model, state: Array) -> tuple[Array, Array, Array]:
 class LinearNoise:
     """dv = A(t) v dt + noise of covariance B(t) dt, for v = (time gained, amplitude, parameters).
 
-    `white` and `coloured` act on the first two, and have the shape (times, 2, sources).
+    `readings`, shape (2, variables, times), turn a displacement into the first two. `kicks`,
+    shape (variables, sources, times), holds the parameters' pushes and then the white noise.
     """
 
     def __init__(
         self,
         times: Array,
         divergence: Array,
-        white: Array,
-        coloured: Array,
+        readings: Array,
+        kicks: Array,
         rates: Array,
         shared: Array,
     ) -> None:
         self.period, self.size = times[-1], 2 + len(rates)
-        # In these units the variances are of order one, however weak the noise.
-        units = np.abs(np.concatenate([white, coloured], axis=2)).max(axis=(0, 2), initial=0)
+        # In these units the variances are of order one, however weak the noise, and an effect
+        # that cancels is not magnified.
+        bounds = np.einsum("ivt,vjt->ijt", np.abs(readings), np.abs(kicks))
+        units = bounds.max(axis=(1, 2), initial=0)
         self.units = np.where(units > 0, units, 1.0)
-        white, coloured = white / self.units[:, None], coloured / self.units[:, None]
+        effects = np.einsum("ivt,vjt->tij", readings, kicks) / self.units[:, None]
+        coloured, white = np.split(effects, [len(rates)], axis=2)
         both = np.zeros((len(times), 2, self.size, self.size))
         growth, spread = both[:, 0], both[:, 1]
-        growth[:, 1, 1], growth[:, :2, 2:], growth[:, 2:, 2:] = (
-            divergence,
-            coloured,
-            -np.diag(rates),
-        )
+        growth[:, 1, 1], growth[:, :2, 2:] = divergence, coloured
+        growth[:, 2:, 2:] = -np.diag(rates)
         spread[:, :2, :2], spread[:, 2:, 2:] = white @ white.swapaxes(1, 2), shared
         self._coefficients = CubicSpline(times, both, extrapolate="periodic")
 
@@ -116,6 +117,6 @@ class LinearNoise:
 
         first = np.append(np.eye(self.size), np.zeros(shape[1:]))
         span, longest = [start, start + self.period], self.period / 100
-        last = odeint(rates, first, span, rtol=1e-10, atol=1e-14, hmax=longest, mxstep=10**6)[-1]
+        last = odeint(rates, first, span, rtol=1e-10, atol=1e-13, hmax=longest, mxstep=10**6)[-1]
         kept, added = last.reshape(shape)
         return kept, added

@@ -118,11 +118,8 @@ class PhaseResponse:
         state, drift, jacobian = self._frame.at(self._knots)
         readings = np.array([self._adjoint(self._knots), _across(drift)]) / self._frame.units(state)
         pushes, rates, wieners = coloured_noise(model, state)
-        white, coloured = (
-            np.einsum("ivt,vjt->tij", readings, kicks)
-            for kicks in (white_noise(model, state), pushes)
-        )
-        return LinearNoise(self._knots, np.trace(jacobian), white, coloured, rates, wieners)
+        kicks = np.concatenate([pushes, white_noise(model, state)], axis=1)
+        return LinearNoise(self._knots, np.trace(jacobian), readings, kicks, rates, wieners)
 
 
 def phase_response(model: Model) -> PhaseResponse:
