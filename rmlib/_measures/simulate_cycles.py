@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import NoCycleError, positive, whole
-from .._engines.block import Block
+from .._engines.block import Block, Cancelled
 from .._engines.ensemble import Ensemble, Seed, check_model, raise_first_failure, require_memory
 from .._models.model import Model
 from .._models.network import Network
@@ -129,6 +129,8 @@ def _follow(block: Block, lines: Sections, wanted: np.ndarray, patience: float) 
     samples = np.zeros((len(engine.recorded), _CHUNK, len(block.paths)))
     first = 0
     while (unfinished := partition.cycles < wanted).any():
+        if block.cancelled.is_set():  # a chunk is too short for `fill` to look
+            raise Cancelled
         block.retire(np.flatnonzero(~unfinished).tolist())
         block.fill(samples, 0, first, 1, strict=True)
         raise_first_failure(block)
