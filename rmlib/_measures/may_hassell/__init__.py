@@ -1,0 +1,1 @@
+"""Fitting the May-Hassell host-parasitoid model to two series."""

@@ -1,0 +1,139 @@
+"""Fit the model by maximum likelihood and by MCMC, and say when not to trust the fit."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+from numpy.typing import ArrayLike
+
+from ..._checks import Array, seed_parts, whole
+from ..._engines.ensemble import Seed, require_memory
+from .likelihood import PARAMETERS, Record, maximum_likelihood
+from .posterior import ENSEMBLES, WALKERS, Posterior, Priors, checked_priors
+
+
+@dataclass(frozen=True, eq=False)
+class MayHassellFit:
+    """What `fit_may_hassell` found.
+
+    Attributes
+    ----------
+    summary : DataFrame
+        A row for each parameter: `ml`, the maximum-likelihood estimate; the posterior `mean`,
+        its Monte Carlo error `se`, `sd`, and the quantiles `2.5%`, `50%` and `97.5%`; the
+        rank-normalised `r_hat`; and `ess`, the lesser of the bulk and tail effective sample sizes.
+    draws : DataFrame
+        A column for each parameter, indexed by `chain` and `draw`. The chains are independent.
+    predictions : DataFrame
+        The posterior means of `log_host` and `log_parasitoid` (natural logarithms), each
+        predicted from the generation before.
+    """
+
+    summary: pd.DataFrame
+    draws: pd.DataFrame
+    predictions: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return str(self.summary.round({"ess": 0}).to_string(float_format="{:.4g}".format))
+
+
+def fit_may_hassell(
+    host: ArrayLike,
+    parasitoid: ArrayLike,
+    *,
+    seed: Seed,
+    priors: Priors | None = None,
+    steps: int = 1000,
+) -> MayHassellFit:
+    """Fit the stochastic May-Hassell model, as in appendix S2 of Barraquand et al. (2017)::
+
+        N[t+1] = N[t] exp(r_N + ε_N) F(P[t])
+        P[t+1] = N[t] exp(r_P + ε_P) (1 - F(P[t])),    F(P) = (1 + b P / k) ** -k
+
+    The ε are independent and normal, with the standard deviations sigma_N and sigma_P. All noise
+    is taken to be in the dynamics, and none in the counting.
+
+    Parameters
+    ----------
+    host, parasitoid : array or Series
+        Positive abundances in at least 10 consecutive generations. A Series is indexed by time.
+    seed : int or sequence of int
+    priors : dict, optional
+        Replaces some of the paper's priors, which were chosen for its own example. Each is a
+        pair of numbers, as in ``{"k": (0.1, 10)}``. b is per parasitoid, so its prior depends
+        on the unit of abundance.
+
+        =========  ====================  ===========
+        parameter  prior                 the paper's
+        =========  ====================  ===========
+        r_N        normal (mean, sd)     1, √1000
+        b          gamma (shape, rate)   0.01, 0.1
+        k          uniform (low, high)   0.2, 1
+        r_P        normal (mean, sd)     0, √10
+        sigma_N    uniform (low, high)   0.01, 5
+        sigma_P    uniform (low, high)   0.01, 2
+        =========  ====================  ===========
+    steps : int
+        The steps kept of each of emcee's 32 walkers, in each of four chains.
+
+    Warns
+    -----
+    UserWarning
+        If the chains disagree, the priors overrule the data, or the likelihood has no maximum.
+    """
+    record, priors = Record(host, parasitoid), checked_priors(priors)
+    entropy, steps = seed_parts(seed), whole("steps", steps, 10)
+    require_memory(300.0 * ENSEMBLES * WALKERS * steps, f"{steps:,} steps", "Ask for fewer.")
+    best, highest = maximum_likelihood(record)
+    chains, fits = Posterior(record, priors).sample(steps, entropy)
+    rows = {
+        name: {"ml": best[name]} | _describe(chains[..., i]) for i, name in enumerate(PARAMETERS)
+    }
+    summary = pd.DataFrame(rows).T.rename_axis("parameter")
+    _warn(summary, highest - fits.max())
+    index = pd.MultiIndex.from_product(map(range, fits.shape), names=["chain", "draw"])
+    draws = pd.DataFrame(chains.reshape(-1, 6), index, PARAMETERS)
+    return MayHassellFit(summary, draws, _predictions(record, draws))
+
+
+def _describe(chains: Array) -> dict[str, float]:
+    low, median, high = np.quantile(chains, [0.025, 0.5, 0.975])
+    bulk, tail = array_stats.ess(chains), array_stats.ess(chains, method="tail", prob=(0.05, 0.95))
+    return {
+        "mean": chains.mean(),
+        "se": float(array_stats.mcse(chains)),
+        "sd": chains.std(ddof=1),
+        "2.5%": low,
+        "50%": median,
+        "97.5%": high,
+        "r_hat": float(array_stats.rhat(chains)),
+        "ess": float(min(bulk, tail)),
+    }
+
+
+def _warn(summary: pd.DataFrame, shortfall: float) -> None:
+    """`shortfall` is how far the best draw's log-likelihood lies below the maximum."""
+    unsettled = summary.index[~((summary.r_hat < 1.01) & (summary.ess > 400))]
+    if len(unsettled):
+        warnings.warn(
+            f"the chains have not converged for {', '.join(unsettled)}: R-hat should be below "
+            "1.01 and the effective sample size above 400. Raise steps",
+            stacklevel=3,
+        )
+    if shortfall > 2:
+        outside = summary.ml[~summary.ml.between(summary["2.5%"], summary["97.5%"])]
+        wanted = ", ".join(f"{name} = {value:.3g}" for name, value in outside.items())
+        warnings.warn(
+            f"the priors overrule the data: the log-likelihood is {shortfall:.1f} higher at its "
+            f"maximum ({wanted or 'see summary.ml'}) than at any draw. Widen them with priors=",
+            stacklevel=3,
+        )
+
+
+def _predictions(record: Record, draws: pd.DataFrame) -> pd.DataFrame:
+    some = draws.iloc[:: max(len(draws) // 4000, 1)]
+    effects = (record.gains - record.growth(some.b, some.k)).mean(axis=0)
+    expected = record.log_host + effects + some[["r_N", "r_P"]].mean().to_numpy()[:, None]
+    return pd.DataFrame(expected.T, record.times[1:], ["log_host", "log_parasitoid"])
