@@ -169,7 +169,7 @@ def test_dates(read, form):
 @pytest.mark.parametrize(
     ("header", "form"),
     [
-        *(("month", form) for form in ("%Y-%m", "%b %Y", "%b-%y", "%m/%Y", "%Y%m")),
+        *(("month", form) for form in ("%Y-%m", "%b %Y", "%b-%y", "%m/%Y", "%Y%m", "%Y.%m")),
         *(("year,month", form) for form in ("%Y,%m", "%Y,%B")),
     ],
 )
@@ -177,6 +177,16 @@ def test_months(read, header, form):
     table = read(f"{header},lynx\n" + lines("{y},{n}", MONTHS.strftime(form)))
     assert table.time.tolist() == (MONTHS - pd.Timedelta(days=14)).tolist()
     assert table.value.tolist() == LYNX
+
+
+def test_a_calendar_of_months_is_one_series(read):
+    table = read("Year,May,June,July,Aug\n1990,1,2,3,4\n1991,5,6,7,8\nTotal,6,8,10,12\n")
+    assert table.value.tolist() == list(range(1, 9))
+    assert table.time[5] == pd.Timestamp("1991-06-01")
+
+
+def test_quarters_make_decimal_years(read):
+    assert read("year,quarter,n\n1990,Q4,1\n1991,Q1,2\n").time.tolist() == [1990.75, 1991]
 
 
 def test_spreadsheet_day_numbers(read):
@@ -248,6 +258,10 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, case):
     ("content", "message"),
     [
         ("", "it is empty"),
+        pytest.param("1," * 5000, "line 1 is past the limit of 2,000 columns", id="one long line"),
+        ("year species n\n1990 Lynx lynx 3\n1991 Lynx lynx 4\n", "line 2 has 4 fields"),
+        ("year\t\thare\tlynx\n" + BODY.replace(",", "\t"), "line 2 has 3 fields"),
+        ("year,n,site\n1990,12,\n1991,1,234,\n1992,14,\n", "line 3 has 4 fields"),
         ("year,hare\n", "no rows of numbers"),
         (CLEAN.replace(",1475", ",1,475"), "line 6 has 4 fields"),
         ("year,n\n1990,12,5\n1991,13,5\n", "line 2 has 3 fields"),

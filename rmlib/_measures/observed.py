@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from .._checks import positive, whole
 from .options import counted, listed, option
@@ -119,11 +119,13 @@ def period_statistics(periods: np.ndarray, resamples: int, rng: np.random.Genera
     if count >= 1:
         result["mean_period"] = periods.mean()
     if count >= 2:
-        cv = round(float(stats.variation(periods, ddof=1)), 9)  # Rounding error is no variation.
+        cv = round(
+            float(periods.std(ddof=1) / periods.mean()), 9
+        )  # Rounding error is no variation.
         result |= {"cv": cv, "period_se": cv * periods.mean() / np.sqrt(count)}
     if count >= FEWEST_FOR_INTERVAL and cv > 0:
         se = _bootstrap_se(periods, resamples, rng)
-        factor = np.exp(stats.t.ppf(0.975, count - 1) * se / cv)
+        factor = np.exp(special.stdtrit(count - 1, 0.975) * se / cv)
         result |= {"cv_se": se, "cv_low": cv / factor, "cv_high": cv * factor}
     return result
 
@@ -165,16 +167,16 @@ def _about_gaps(samples: pd.DataFrame, times: np.ndarray, step: float, blank: in
     said = [f"{counted(blank, 'value')} missing."] if blank else []
 
     def places(chosen: np.ndarray) -> str:
-        when = samples.time
+        when = samples.time.tolist()
         return listed([f"{show_time(when[i])} to {show_time(when[i + 1])}" for i in chosen], 4)
 
     if (gaps := np.flatnonzero(broken)).size:
-        narrowest = widths[gaps].min()
-        enough = float(f"{narrowest:.3g}")
-        enough = enough if enough >= narrowest else float(f"{narrowest * 1.01:.3g}")
+        similar = widths[gaps][widths[gaps] < 1.4 * widths[gaps].min()].max()
+        enough = float(f"{similar:.3g}")
+        enough = enough if enough >= similar else float(f"{similar * 1.01:.3g}")
         said.append(
             f"{counted(len(gaps), 'gap')} ({places(gaps)}). No period is measured across a gap, "
-            f"which could hide a peak; {option('max_gap', enough)} bridges the narrowest."
+            f"which could hide a peak; {option('max_gap', enough)} bridges gaps up to that width."
         )
     if (bridged := np.flatnonzero(~broken & (widths > _GAP_IN_STEPS * step))).size:
         said.append(f"Bridged {counted(len(bridged), 'gap')}, as asked ({places(bridged)}).")

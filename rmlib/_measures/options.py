@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 
-def option(name: str, value: object) -> str:
+def option(name: str, value: str | float) -> str:
     """Spell an option both ways, as in ``max_gap=2 (--max-gap 2)``."""
-    shown = f'"{value}"' if isinstance(value, str) else str(value)
+    shown = f'"{value}"' if isinstance(value, str) else f"{value:g}"
     return f"{name}={shown} (--{name.replace('_', '-')} {shown})"
 
 

@@ -90,7 +90,7 @@ def global_power(samples: np.ndarray, seen: np.ndarray) -> np.ndarray:
     grid = np.zeros((len(samples), seen.size))
     grid[:, seen] = anomalies / np.where(norms > 0, norms, 1)
     length, weights = _wavelet_spectra(seen.size)
-    return np.abs(fft.rfft(grid, length)) ** 2 @ weights.T
+    return np.einsum("sf,pf->sp", np.abs(fft.rfft(grid, length)) ** 2, weights)
 
 
 @lru_cache(maxsize=32)

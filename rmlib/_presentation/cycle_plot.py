@@ -8,10 +8,10 @@ from matplotlib.ticker import MaxNLocator
 
 from .._measures.observed import SeriesCycles
 from .._measures.options import option
-from .style import STYLE
+from .style import COLORS, STYLE
 
 MOST_PANELS = 24
-_PEAK = "C1"
+_PEAK = COLORS["red"]
 
 
 def plot_cycles(found: list[SeriesCycles]) -> Figure:
@@ -41,7 +41,7 @@ def _draw_course(ax: Axes, one: SeriesCycles) -> None:
     times, values = samples.time.to_numpy(), samples.value.to_numpy()
     breaks = np.flatnonzero(np.diff(samples.stretch.to_numpy())) + 1
     broken = np.insert(times, breaks, times[breaks]), np.insert(values, breaks, np.nan)
-    ax.plot(*broken, color="C0", lw=1, marker="o" if len(times) <= 400 else "", ms=2)
+    ax.plot(*broken, color=COLORS["blue"], lw=1, marker="o" if len(times) <= 400 else "", ms=2)
     label = f"peaks ({'every local maximum' if row['rule'] == 'every' else 'prominent rule'})"
     ax.plot(one.peaks.time, one.peaks.value, "v", color=_PEAK, ms=6, label=label)
     if breaks.size:

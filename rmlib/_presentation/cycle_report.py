@@ -35,6 +35,9 @@ class CycleReport:
     peaks : pandas.DataFrame
         One row for each peak: ``series``, ``time``, ``value``, and the ``period`` that it ends
         (NaN for the first peak, and the first after a gap).
+    samples : pandas.DataFrame
+        The values measured: ``series``, ``time``, ``value``, and the number of the unbroken
+        ``stretch``, which goes up by one at each gap.
     warnings : dict of str to list of str
         For each series, what limits its result: gaps, too few peaks, a trend.
     notes : list of str
@@ -45,8 +48,8 @@ class CycleReport:
         self._found, self._settings = found, settings
         names = pd.Index([one.name for one in found], name="series")
         self.summary = pd.DataFrame([one.summary for one in found], index=names)
-        peaks = pd.concat([one.peaks for one in found], keys=names)
-        self.peaks = peaks.reset_index("series").reset_index(drop=True)
+        self.peaks = _stacked([one.peaks for one in found], names)
+        self.samples = _stacked([one.samples for one in found], names)
         self.warnings = {one.name: one.warnings for one in found}
         self.notes = notes
 
@@ -118,6 +121,10 @@ def measure_cycles(
     names = list(groups) if series is None else _chosen(series, list(groups))
     found = [measure_series(name, groups[name], settings) for name in names]
     return CycleReport(found, settings, table.attrs["notes"])
+
+
+def _stacked(tables: list[pd.DataFrame], names: pd.Index) -> pd.DataFrame:
+    return pd.concat(tables, keys=names).reset_index("series").reset_index(drop=True)
 
 
 def _tidy(data: Any, reading: dict[str, Any]) -> pd.DataFrame:

@@ -11,6 +11,8 @@ from .._measures.observed import Settings, measure_series
 from .._measures.peak_rules import peak_times
 from .._measures.periodicity import global_power
 
+__all__ = ["analyse"]
+
 _MAIN = ["MainID", "DataSourceID", "SourceTransform", "SiblyReturnRate"]
 _DATA = ["MainID", "Population", "SampleYear", "DecimalYearBegin", "SeriesStep"]
 
@@ -75,15 +77,17 @@ def _as_recorded(values: np.ndarray, shuffles: int, rng: np.random.Generator) ->
     versions = np.vstack([values, rng.permuted(np.tile(values, (shuffles, 1)), axis=1)])
     peak_power = global_power(versions, np.ones(len(values), bool)).max(axis=1)
     ratio = peak_power / (peak_power[1:].mean() or np.nan)
-    maxima, cv = np.array([_maxima_and_cv(version) for version in versions]).T
-    passing = cv[1:][(ratio[1:] > 1) & (maxima[1:] >= 2)]
+    maxima, cv = _maxima_and_cv(values)
+    passing = np.array([_maxima_and_cv(version)[1] for version in versions[1:][ratio[1:] > 1]])
+    passing = passing[~np.isnan(passing)]
     return {
         "samples": len(values),
-        "maxima": int(maxima[0]),
-        "cv": cv[0],
+        "maxima": maxima,
+        "cv": cv,
         "power_ratio": ratio[0],
         "shuffled_passing": len(passing) / shuffles,
         "shuffled_cv": passing.mean() if len(passing) else np.nan,
+        "one_shuffle_cv": passing[0] if len(passing) else np.nan,
     }
 
 

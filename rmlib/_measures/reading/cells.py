@@ -3,8 +3,11 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from itertools import filterfalse, islice
 from typing import NamedTuple
 
+MAX_CELLS = 5_000_000
+LONGEST_NUMBER = 60
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "missing"}
 _MISSING |= {"nd", "n.d.", "no data", "-", "--", "–", "—", ".", "..", "...", "?", "*"}
 _MISSING_CODE = re.compile(r"[-−]9999?(?:[.,](?:0+|9+))?")
@@ -71,7 +74,7 @@ class Column(NamedTuple):
 
 def tidy(cell: str) -> str:
     """Trim a cell, and make its spaces and accents uniform."""
-    if cell.isascii() and cell.isalnum():
+    if cell.isascii() and cell.isprintable() and " " not in cell:
         return cell
     return unicodedata.normalize("NFC", " ".join(_CONTROLS.sub(" ", cell).split()))
 
@@ -88,7 +91,7 @@ def is_missing(cell: str) -> bool:
 
 def is_numeric(cell: str) -> bool:
     """Say whether a cell has the shape of a number or a date."""
-    return bool(_NUMERIC.fullmatch(cell))
+    return len(cell) <= LONGEST_NUMBER and bool(_NUMERIC.fullmatch(cell))
 
 
 def is_date(cell: str) -> bool:
@@ -105,5 +108,5 @@ def is_text(cell: str) -> bool:
 
 def mostly_numeric(cells: list[str]) -> bool:
     """Say whether at least half of the cells that hold something are numbers or dates."""
-    present = [cell for cell in cells if not is_missing(cell)][:1000]
+    present = list(islice(filterfalse(is_missing, cells), 1000))
     return bool(present) and 2 * sum(map(is_numeric, present)) >= len(present)

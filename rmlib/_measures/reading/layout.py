@@ -6,10 +6,21 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from ..options import listed, option
-from .cells import Column, Row, Sheet, is_missing, is_numeric, is_text, key, mostly_numeric
-from .names import bare, time_rank
+from .cells import (
+    MAX_CELLS,
+    Column,
+    Row,
+    Sheet,
+    is_missing,
+    is_numeric,
+    is_text,
+    key,
+    mostly_numeric,
+)
+from .names import MONTH_NAMES, bare, time_rank
 from .text import WHITESPACE
 
+MAX_COLUMNS = 2000
 _SUMMARY = re.compile(
     r"(grand |sub-?)?totals?\b|(sum|summe|mean|average|median|sd|min|max)\b", re.I
 )
@@ -32,6 +43,11 @@ class Table:
 
 def find_table(sheet: Sheet, header: int | None, notes: list[str]) -> Table:
     """Find the header, unless its line is given (0 for none), and take the rows below it."""
+    for row in sheet.rows:
+        if len(row.cells) > MAX_COLUMNS and any(row.cells[MAX_COLUMNS:]):
+            raise ValueError(
+                f"{sheet.word} {row.line} is past the limit of {MAX_COLUMNS:,} columns"
+            )
     if header is None:
         sheet = _with_time_downwards(sheet, notes)
     numeric = _numeric_columns(sheet.rows)
@@ -47,7 +63,10 @@ def find_table(sheet: Sheet, header: int | None, notes: list[str]) -> Table:
     skipped = [row for row in (*sheet.rows, *sheet.comments) if row.line < start]
     skipped += [row for row in sheet.comments if row.line >= start]
     _note_skipped([row for row in skipped if row.line != start - 1 or not heading], sheet, notes)
-    return Table(_names(heading, rows, first, sheet), rows, sheet)
+    names = _names(heading, rows, first, sheet)
+    if len(names) * len(rows) > MAX_CELLS:
+        raise ValueError(f"its table is past the limit of {MAX_CELLS:,} cells")
+    return Table(names, rows, sheet)
 
 
 def timed_rows(table: Table, time: int, notes: list[str]) -> Table:
@@ -69,16 +88,35 @@ def timed_rows(table: Table, time: int, notes: list[str]) -> Table:
 
 
 def check_widths(table: Table) -> None:
-    """Refuse a row whose cells cannot be matched with the column names."""
+    """Refuse a line of text whose cells cannot be matched with the column names."""
     width, separator = len(table.names), table.sheet.separator
+    lengths = Counter(len(row.cells) for row in table.rows)
+    widest = max(width, lengths.most_common(1)[0][0])
+    is_padded = separator == "\t" and max(lengths) < width and "column 2" in table.names
+    is_spaced = separator == WHITESPACE or is_padded
     for row in table.rows if separator else []:
-        too_short = separator == WHITESPACE and len(row.cells) < width and len(row.cells) > 1
-        if too_short or any(row.cells[width:]):
+        size = len(row.cells)
+        if size > widest or any(row.cells[width:]) or (is_spaced and 1 < size < width):
             raise ValueError(
-                f"line {row.line} has {len(row.cells)} fields where the table has {width} columns. "
-                "Write NA for a missing value and put quotation marks round a field that contains "
-                f"the separator, or set {option('separator', ';')} or {option('header', 1)}"
+                f"line {row.line} has {size} fields where the table has {width} columns. Write NA "
+                "for a missing value, and put quotation marks round a field that contains the "
+                f"separator. The separator can be set, as in {option('separator', 'whitespace')}"
             )
+
+
+def with_months_stacked(table: Table, notes: list[str]) -> Table:
+    """Turn a calendar, with a row for each year and a column for each month, into a list."""
+    months = [i for i, name in enumerate(table.names) if key(name) in MONTH_NAMES]
+    if len(months) < 4:
+        return table
+    notes.append("Read the columns of months as one series.")
+    others = [i for i in range(len(table.names)) if i not in months]
+    rows = [
+        Row(row.line, [*map(row.at, others), table.names[month], row.at(month)])
+        for row in table.rows
+        for month in months
+    ]
+    return Table([*(table.names[i] for i in others), "month", "value"], rows, table.sheet)
 
 
 def _note_skipped(rows: list[Row], sheet: Sheet, notes: list[str]) -> None:
@@ -177,13 +215,21 @@ def _names(header: Row | None, rows: list[Row], first: Row, sheet: Sheet) -> lis
     names = list(header.cells) if header else [""] * len(first.cells)
     if not sheet.separator:
         names += [""] * (max((len(row.cells) for row in rows), default=0) - len(names))
-    elif sheet.separator != "," and {len(row.cells) for row in rows} == {len(names) + 1}:
-        names.insert(0, "")  # R's write.table gives its row names no heading.
+    elif sheet.separator != "," and _has_row_names(names, rows):
+        names.insert(0, "")
+    del names[MAX_COLUMNS:]
     uses = Counter(map(key, names))
     return [
         f"column {n}" if not name else f"{name} (column {n})" if uses[key(name)] > 1 else name
         for n, name in enumerate(names, 1)
     ]
+
+
+def _has_row_names(names: list[str], rows: list[Row]) -> bool:
+    """R's write.table starts each row with a name, and gives that column no heading."""
+    if {len(row.cells) for row in rows} != {len(names) + 1}:
+        return False
+    return all(is_numeric(rows[0].cells[i]) for i, name in enumerate(names, 1) if time_rank(name))
 
 
 def _with_time_downwards(sheet: Sheet, notes: list[str]) -> Sheet:

@@ -6,21 +6,26 @@ from .cells import key
 
 YEAR = {"year", "years", "yr", "jahr", "année", "annee", "año", "ano", "anno", "år", "vuosi"}
 YEAR |= {"jaar", "rok", "год", "年"}
-MONTH = {"month", "months", "mon", "mo", "monat", "mois", "mes"}
-DAY = {"day", "days", "tag", "jour", "día", "dia"}
+MONTH = {"month", "mon", "mo", "monat", "mois", "mes"}
+DAY = {"day", "tag", "jour", "día", "dia"}
 DATE = {"date", "dates", "datetime", "timestamp", "datum", "fecha", "decimal year", "decyear"}
 _TIME = {"time", "times", "zeit", "temps", "tiempo"}
-_STEP = MONTH | DAY | {"t", "week", "weeks", "hour", "hours", "generation", "step", "winter"}
+PER_YEAR = {"quarter": 4, "week": 365.25 / 7, "doy": 366, "day of year": 366, "julian day": 366}
+_STEP = MONTH | DAY | {"t", "months", "week", "weeks", "days", "hour", "hours", "generation"}
+_STEP |= {"step", "winter"}
+MONTH_NAMES = {"january", "february", "march", "april", "may", "june", "july", "august"}
+MONTH_NAMES |= {"september", "sept", "october", "november", "december"}
+MONTH_NAMES |= {name[:3] for name in MONTH_NAMES}
 SPECIES = {"species", "taxon", "series", "spp", "sp", "art", "espèce", "especie", "variable"}
 PLACE = {"site", "plot", "station", "location", "region", "area", "grid", "transect", "replicate"}
 ABUNDANCE = {"value", "count", "counts", "abundance", "density", "population", "number", "n"}
 BOOKKEEPING = {"id", "row", "rownames", "lat", "latitude", "lon", "long", "longitude", "quarter"}
-BOOKKEEPING |= {"doy", "season"}
+BOOKKEEPING |= {"season", "effort", "se", "sd", "lower", "upper", "notes", "comments", *PER_YEAR}
 
 
 def bare(name: str) -> str:
     """Reduce "SampleYear (AD)" to "sample year"."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"\(.*?\)|\[.*?\]", "", name))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"\(.*?\)|\[.*?\]", "", name[:200]))
     return " ".join(re.findall(r"[^\W_]+", key(spaced)))
 
 

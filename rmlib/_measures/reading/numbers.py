@@ -6,9 +6,10 @@ import re
 import numpy as np
 
 from ..options import option
-from .cells import Column, StoredNumber, is_missing
+from .cells import LONGEST_NUMBER, Column, StoredNumber, is_missing
 
 _SIGNS = str.maketrans("−．，’", "-.,'")
+_TO_PYTHON = {".": str.maketrans("", "", " ',"), ",": str.maketrans(",", ".", " '.")}
 _PATTERNS = {
     decimal: re.compile(
         rf"[-+]?(?:(?:(?!0)\d{{1,3}}(?:[{other} ']\d{{3}})+|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)"
@@ -23,8 +24,10 @@ def to_number(cell: str, decimal: str) -> float | None:
     """Read a cell with the given decimal mark; return None if it is not a finite number."""
     if isinstance(cell, StoredNumber) or cell.isdecimal():
         number = float(cell)
+    elif len(cell) > LONGEST_NUMBER:
+        return None
     elif _PATTERNS[decimal].fullmatch(cell := cell.translate(_SIGNS)):
-        number = float(re.sub("[ ',]" if decimal == "." else "[ '.]", "", cell).replace(",", "."))
+        number = float(cell.translate(_TO_PYTHON[decimal]))
     else:
         return None
     return number if math.isfinite(number) else None
@@ -90,6 +93,8 @@ def _witnesses(column: Column) -> dict[str, int]:
     """For each decimal mark, find the first cell that is a number with that mark alone."""
     found: dict[str, int] = {}
     for index, cell in enumerate(column.cells):
+        if "," not in cell and cell.count(".") <= ("." in found):  # It can tell nothing new.
+            continue
         marks = [mark for mark in ".," if to_number(cell, mark) is not None]
         if len(marks) == 1:
             found.setdefault(marks[0], index)

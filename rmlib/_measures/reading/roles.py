@@ -24,7 +24,7 @@ def named_column(table: Table, name: str) -> int:
 
 
 def time_columns(table: Table, notes: list[str]) -> list[int]:
-    """Return the time column, or the columns of year, month and perhaps day."""
+    """Return the time column, or the year column and those that divide the year."""
     columns = {i: table.column(i) for i in range(len(table.names))}
     numeric = {i: column for i, column in columns.items() if mostly_numeric(column.cells)}
     ranks = {i: names.time_rank(column.name) for i, column in numeric.items()}
@@ -36,13 +36,16 @@ def time_columns(table: Table, notes: list[str]) -> list[int]:
             f"each of {listed([table.names[i] for i in best])} may be the time. Choose, as in "
             f"{option('time', table.names[best[0]])}"
         )
-    month, day = (
+    if not names.mentions(table.names[best[0]], names.YEAR) or max(ranks.values()) > 4:
+        return best
+    month, day, part = (
         [i for i, name in enumerate(table.names) if names.bare(name) in words][:1]
-        for words in (names.MONTH, names.DAY)
+        for words in (names.MONTH, names.DAY, names.PER_YEAR)
     )
-    return (
-        best + month + day if month and names.mentions(table.names[best[0]], names.YEAR) else best
-    )
+    clock = best + (month + day if month else part)
+    if len(clock) > 1:
+        notes.append(f"Took the time from {listed([table.names[i] for i in clock])}.")
+    return clock
 
 
 def label_columns(columns: dict[int, Column], times: np.ndarray) -> list[int]:
@@ -119,9 +122,8 @@ def _repeats(times: np.ndarray, labels: list[Column]) -> int:
 
 def _is_bookkeeping(column: Column) -> bool:
     size = len(column.cells)
-    numbers_rows = size > 4 and any(
-        column.cells == [str(n) for n in range(start, start + size)] for start in (0, 1)
-    )
+    counts_up = any(column.cells == [str(n) for n in range(n0, n0 + size)] for n0 in (0, 1))
+    numbers_rows = counts_up and size > 4 and names.bare(column.name) not in names.ABUNDANCE
     is_calendar = names.time_rank(column.name) > 0 or is_date(column.cells[0])
     is_label = names.bare(column.name) in names.BOOKKEEPING or _names_a_group(column)
     return numbers_rows or is_calendar or is_label

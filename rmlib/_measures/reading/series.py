@@ -11,7 +11,7 @@ import pandas as pd
 from ..options import counted, listed, option
 from . import roles
 from .cells import Column, Row, Sheet, key, mostly_numeric
-from .layout import Table, check_widths, find_table, timed_rows
+from .layout import Table, check_widths, find_table, timed_rows, with_months_stacked
 from .numbers import parse_numbers, refuse_likely_code, shown_decimal, without_missing
 from .text import text_sheet
 from .times import from_parts, parse_dates
@@ -150,6 +150,8 @@ def _timed_table(
     if dates is None or mostly_numeric(table.column(clock[0]).cells):
         table = timed_rows(table, clock[0], notes)
     check_widths(table)
+    if time is None and (stacked := with_months_stacked(table, notes)) is not table:
+        return stacked, roles.time_columns(stacked, [])
     return table, clock
 
 
@@ -192,7 +194,7 @@ def _times(
     notes: list[str],
 ) -> np.ndarray:
     if len(columns) > 1:
-        return from_parts(columns[0], columns[1], columns[2] if len(columns) > 2 else None)
+        return from_parts(*columns)
     times = parse_dates(columns[0], dates, notes)
     return parse_numbers(columns[0], decimal, usual, notes) if times is None else times
 

@@ -9,7 +9,8 @@ import pandas as pd
 
 from ..options import option
 from .cells import Column, is_date
-from .names import DATE, MONTH, mentions
+from .names import DATE, MONTH, PER_YEAR, bare, mentions
+from .numbers import parse_numbers, to_number
 
 _DAYS = [
     mark.join(order)
@@ -34,7 +35,8 @@ def parse_dates(column: Column, form: str | None, notes: list[str]) -> np.ndarra
     """Read a time column that is not plain numbers; return None if it is plain numbers."""
     if form is not None:
         return _complete(column, {form: _read(column.cells, form)}, notes)
-    if 2 * sum(map(is_date, column.cells)) <= len(column.cells):
+    sample = column.cells[:1000]
+    if 2 * sum(map(is_date, sample)) <= len(sample):
         return _from_digits(column, notes)
     if (winters := _from_winters(column, notes)) is not None:
         return winters
@@ -44,8 +46,10 @@ def parse_dates(column: Column, form: str | None, notes: list[str]) -> np.ndarra
     return _complete(column, {form: _read(column.cells, form) for form in forms}, notes)
 
 
-def from_parts(year: Column, month: Column, day: Column | None) -> np.ndarray:
-    """Join columns of years, months (numbers or English names) and perhaps days."""
+def from_parts(year: Column, month: Column, day: Column | None = None) -> np.ndarray:
+    """Join years with months (numbers or English names) and perhaps days, or with weeks."""
+    if bare(month.name) in PER_YEAR:
+        return _from_fractions(year, month)
     months = [_MONTH_NUMBERS.get(cell[:3].lower(), cell) for cell in month.cells]
     parts = zip(year.cells, months, day.cells if day else ["1"] * len(months), strict=True)
     cells = ["-".join(re.sub(r"[.,]0+$", "", part) for part in date) for date in parts]
@@ -57,6 +61,18 @@ def from_parts(year: Column, month: Column, day: Column | None) -> np.ndarray:
             f"is not a date. Correct it, or use the years alone with {option('time', year.name)}"
         )
     return dates
+
+
+def _from_fractions(year: Column, part: Column) -> np.ndarray:
+    """Make decimal years from quarters, weeks or days of the year."""
+    parts = PER_YEAR[bare(part.name)]
+    numbers = np.array([to_number(cell.lstrip("QqWw"), ".") for cell in part.cells], dtype=float)
+    if not (valid := (numbers >= 0) & (numbers < parts + 1)).all():
+        raise ValueError(
+            f"{part.quote(int(np.argmin(valid)))} is not a part of a year. Correct it, or use the "
+            f"years alone with {option('time', year.name)}"
+        )
+    return parse_numbers(year, None, None, []) + (numbers - 1) / parts
 
 
 def _read(cells: list[str], form: str) -> np.ndarray:
@@ -113,13 +129,17 @@ def _from_winters(column: Column, notes: list[str]) -> np.ndarray | None:
 
 
 def _from_digits(column: Column, notes: list[str]) -> np.ndarray | None:
-    """Read 19900131, 199001 and a spreadsheet's day numbers, which only look like numbers."""
+    """Read dates that look like numbers: 19900131, 199001, 1990.01, a spreadsheet's days."""
 
     def all_match(pattern: str) -> bool:
         return all(re.fullmatch(pattern, cell) for cell in column.cells)
 
-    month = r"(1[6-9]|20)\d\d(0[1-9]|1[0-2])"
-    for pattern, form in ((month + r"[0-3]\d", "%Y%m%d"), (month, "%Y%m")):
+    year, month = r"(1[6-9]|20)\d\d", "(0[1-9]|1[0-2])"
+    forms = {"%Y%m%d": rf"{year}{month}[0-3]\d", "%Y%m": year + month}
+    heads, tails = {cell[:4] for cell in column.cells}, {cell[4:] for cell in column.cells}
+    if len(heads) > 1 and len(tails) > 5:
+        forms["%Y.%m"] = rf"{year}\.{month}"  # As decimal years, all would fall in six weeks.
+    for form, pattern in forms.items():
         if all_match(pattern):
             notes.append(f'Read "{column.name}" as dates in the format {form}.')
             return _complete(column, {form: _read(column.cells, form)}, notes)

@@ -10,10 +10,9 @@ from typing import Any
 import pandas as pd
 
 from ..options import listed, option
-from .cells import Row, Sheet, StoredNumber, is_numeric, key, tidy
+from .cells import MAX_CELLS, Row, Sheet, StoredNumber, is_numeric, key, tidy
 
 MAX_UNPACKED_BYTES = 50_000_000
-MAX_CELLS = 5_000_000
 
 
 class _TooLarge(ValueError):
