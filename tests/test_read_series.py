@@ -78,6 +78,7 @@ FORMS = {
     "thousands commas": "year,hare,lynx\n" + lines('{y},"{h:,}","{n:,}"'),
     "thousands spaces": EUROPEAN.replace(".", "\u202f"),
     "thousands apostrophes": "year;hare;lynx\n" + lines("{y};{h:,};{n:,}").replace(",", "’"),
+    "full-width digits": CLEAN.replace(",269", ",２６９．０"),
     "exponents": "year,hare,lynx\n" + lines("{y}.0,{h:.8e},{n:.3E}"),
     "sep line": "sep=:\n" + CLEAN.replace(",", ":"),
     "title and metadata": 'Counts, by year\nDate,2024-01-01\nLat,61.0,Lon,-138.4\n# a "note\n\n'

@@ -93,8 +93,8 @@ def _witnesses(column: Column) -> dict[str, int]:
     """For each decimal mark, find the first cell that is a number with that mark alone."""
     found: dict[str, int] = {}
     for index, cell in enumerate(column.cells):
-        if "," not in cell and cell.count(".") <= ("." in found):  # It can tell nothing new.
-            continue
+        if cell.isascii() and "," not in cell and cell.count(".") <= ("." in found):
+            continue  # It can tell nothing new.
         marks = [mark for mark in ".," if to_number(cell, mark) is not None]
         if len(marks) == 1:
             found.setdefault(marks[0], index)
