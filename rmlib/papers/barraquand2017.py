@@ -94,7 +94,7 @@ def posterior_cdf(
     known("parameter", values, PARAMETERS)
     record, cells = Record(host, parasitoid), whole("cells", cells, least=10)
     # A coarse pass finds the range of ln b: e ** 8 is far out in the prior's tail.
-    log_b = np.linspace(min(record.typical_log_b, 0) - 20, 8, 41)
+    log_b = np.linspace(min(record.log_b_range[0], 0) - 16, 8, 41)
     mass = _Grid(record, log_b, 12).weights.sum(axis=1)
     kept = np.flatnonzero(mass > 1e-7)
     ends = log_b[max(kept[0] - 1, 0)], log_b[min(kept[-1] + 2, len(mass))]

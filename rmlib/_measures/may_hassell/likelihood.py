@@ -11,7 +11,6 @@ from ..._checks import Array
 
 PARAMETERS = ("r_N", "b", "k", "r_P", "sigma_N", "sigma_P")
 _FEWEST = 10  # generations
-_REACH = np.array([20.0, 7.0])  # of the search, in the logarithms of b times a typical P and of k
 
 
 class Record:
@@ -29,7 +28,8 @@ class Record:
         logs = np.log([N.to_numpy(), P.to_numpy()])
         self.log_host, self.parasitoid = logs[0, :-1], P.to_numpy()[:-1]
         self.gains = logs[:, 1:] - self.log_host
-        self.typical_log_b = -round(float(logs[1].mean()), 1)  # where b P is about 1
+        # The ln b at which b P is 1 for the largest P and the smallest. Far outside, b is unseen.
+        self.log_b_range = -round(float(logs[1].max()), 1), -round(float(logs[1].min()), 1)
         if np.ptp(self.parasitoid) == 0:
             raise ValueError("parasitoid does not vary, so its effect on the host cannot be fitted")
 
@@ -56,27 +56,29 @@ def maximum_likelihood(record: Record) -> tuple[pd.Series, float]:
     """
 
     def misfit(place: Array) -> Array:
-        growth = record.growth(np.exp(place[0] + record.typical_log_b), np.exp(place[1]))
+        growth = record.growth(*np.exp(place))
         return np.log(np.maximum(growth.var(axis=-1), 1e-30)).sum(axis=-1)
 
-    grid = np.array(np.meshgrid(*np.linspace(-_REACH, _REACH, 41).T)).reshape(2, -1)
+    bounds = np.array([np.add(record.log_b_range, [-18, 18]), [-7, 7]])  # of ln b and ln k
+    axes = [np.linspace(low, high, round(high - low) + 1) for low, high in bounds]
+    grid = np.reshape(np.meshgrid(*axes), (2, -1))
     best = minimize(
         misfit,
         grid[:, misfit(grid).argmin()],
-        method="Powell",
-        bounds=list(zip(-_REACH, _REACH, strict=True)),
-        options={"xtol": 1e-9, "ftol": 1e-14},
+        method="Nelder-Mead",
+        bounds=bounds,
+        options={"xatol": 1e-8, "fatol": 1e-13, "maxiter": 2000},
     )
     for i, name in enumerate("bk"):
-        edge = np.where(np.arange(2) == i, np.copysign(_REACH, best.x), best.x)
-        if misfit(edge) < best.fun + 1e-6:
+        side = int(best.x[i] > bounds[i].mean())
+        if misfit(np.where(np.arange(2) == i, bounds[:, side], best.x)) < best.fun + 1e-6:
             warnings.warn(
                 f"the likelihood still rises as {name} goes to "
-                f"{'infinity' if edge[i] > 0 else 'zero'}. The maximum-likelihood values are where "
+                f"{'infinity' if side else 'zero'}. The maximum-likelihood values are where "
                 f"the search ended, and only the prior limits {name} on that side",
                 stacklevel=3,
             )
-    b, k = np.exp(best.x + np.array([record.typical_log_b, 0]))
+    b, k = np.exp(best.x)
     growth = record.growth(b, k)
     r, sigma = growth.mean(axis=-1), np.maximum(growth.std(axis=-1), 1e-15)
     highest = record.log_likelihood(np.zeros(2), sigma**2, sigma)

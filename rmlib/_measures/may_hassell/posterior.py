@@ -24,7 +24,8 @@ PAPER_PRIORS: Priors = {
     "sigma_P": (0.01, 2.0),
 }
 ENSEMBLES, WALKERS = 4, 32
-_BURN_IN = 300
+_ROUNDS, _ROUND = 4, 75  # of burn-in, and the steps in each
+_STRANDED = 15  # below the best log-density, where a posterior of six dimensions has no mass
 _UNIFORM = {"k": 1, "sigma_N": 4, "sigma_P": 5}  # and their places among the coordinates
 
 
@@ -70,17 +71,21 @@ class Posterior:
         moves = [(emcee.moves.DEMove(sigma=0.0), 0.8), (emcee.moves.StretchMove(), 0.2)]
         sampler = emcee.EnsembleSampler(WALKERS, 6, self._density, moves=moves, vectorize=True)
         generator = np.random.RandomState(np.random.MT19937(seed))
-        start = emcee.State(self._start(generator), random_state=generator.get_state())
-        sampler.run_mcmc(start, _BURN_IN + steps)
+        walkers = self._start(generator)
+        sampler.random_state = generator.get_state()
+        for _ in range(_ROUNDS - 1):
+            sampler.run_mcmc(walkers, _ROUND)
+            walkers = _rescued(sampler.get_chain(), sampler.get_log_prob())
+        sampler.run_mcmc(walkers, _ROUND + steps)
         return np.vstack(
-            [self._draws(w) for w in sampler.get_chain(discard=_BURN_IN).swapaxes(0, 1)]
+            [self._draws(w) for w in sampler.get_chain(discard=_ROUNDS * _ROUND).swapaxes(0, 1)]
         )
 
     def _start(self, generator: np.random.RandomState) -> Array:
-        """The best of many scattered points, so that no walker is stranded on a far plateau."""
+        """The best of many scattered points."""
         low, high = np.full(6, -0.1), np.full(6, 0.1)
-        centres = self._record.typical_log_b, round(float(np.log(1 / self._rate)), 1)
-        low[0], high[0] = min(centres) - 8, max(centres) + 8
+        centres = *self._record.log_b_range, round(float(np.log(1 / self._rate)), 1)
+        low[0], high[0] = min(centres) - 4, max(centres) + 4
         low[list(_UNIFORM.values())], high[list(_UNIFORM.values())] = self._low, self._high
         points = np.round(generator.uniform(low, high, (100 * WALKERS, 6)), 9)
         return points[np.sort(np.argsort(-self._density(points))[:WALKERS])]
@@ -105,3 +110,11 @@ class Posterior:
     def _draws(self, walkers: Array) -> Array:
         b, r, fit = self._terms(walkers)
         return np.column_stack([r[:, 0], b, walkers[:, 1], r[:, 1], walkers[:, 4:], fit])
+
+
+def _rescued(chain: Array, density: Array) -> Array:
+    """The last walkers, with those stranded on a far plateau moved to the best places visited."""
+    walkers, stranded = chain[-1].copy(), density[-1] < density.max() - _STRANDED
+    places, first = np.unique(chain.reshape(-1, 6), axis=0, return_index=True)
+    walkers[stranded] = places[np.argsort(-density.ravel()[first])[: stranded.sum()]]
+    return walkers
