@@ -84,6 +84,12 @@ def test_eulers_scheme_loses_runs_that_logarithms_keep():
     assert np.isnan(paper.ln_prey(HOLLING, K, seed=1, scheme="euler")["holling"][-1]).any()
 
 
+def test_a_run_that_underflows_to_zero_is_lost():
+    doomed = {"holling": paper.model(sigma=0, m=1e-6).with_start(x=1e-300, y=5)}
+    run = paper.ln_prey(doomed, 1, seed=1, scheme="euler", duration=10, burn_in=0)["holling"]
+    assert np.isfinite(run[0]).all() and np.isnan(run[-1]).all()
+
+
 def test_a_diagram_holds_the_limit_cycle_and_the_equilibrium():
     diagram = paper.diagram(HOLLING, [0.2, 0.3, 0.7, 0.8, 0.9, 1], seed=1)
     ode, cycle = diagram.ode["holling"], rmlib.limit_cycle(paper.model(K=1)).orbit.x

@@ -158,7 +158,8 @@ def ln_prey(
     """Independent runs of each model at each K: ln(prey), with the shape (times, K, paths).
 
     `options` go to `simulate`. The defaults are the author's: ``duration=2000, burn_in=500,
-    step=0.05, every=0.5``. A run that the scheme "euler" drives negative is NaN from then on.
+    step=0.05, every=0.5``. A run that the scheme "euler" takes to zero or below is NaN from
+    then on.
     """
     grid, paths = _grid(K), whole("paths", paths)
     on_failure = "raise" if options.get("scheme", "log") == "log" else "nan"
@@ -167,7 +168,8 @@ def ln_prey(
     runs = {}
     for response, each in models.items():
         run = simulate(each, seed=_stream(seed, response), **settings | options)
-        runs[response] = run["x"].reshape(-1, len(grid), paths).copy()
+        prey = np.where(run["x"] > -np.inf, run["x"], np.nan)
+        runs[response] = prey.reshape(-1, len(grid), paths)
     return runs
 
 
