@@ -46,14 +46,14 @@ def test_equilibrium_eigenvalues_and_hopf_point_have_their_closed_forms(response
     assert one.real >= other.real
     assert one + other == pytest.approx(1 - 2 * x / K - slope(x) * y, abs=1e-9)
     assert one * other == pytest.approx(0.1 * slope(x) * y)
-    assert paper.hopf_point(model) == pytest.approx(x * (2 - elasticity) / (1 - elasticity))
+    assert paper.hopf_threshold(model) == pytest.approx(x * (2 - elasticity) / (1 - elasticity))
 
 
 def test_the_holling_model_is_the_built_in_one_in_other_symbols():
     built_in = rmlib.RosenzweigMacArthur(a=3.05 / 2.68, h=1 / 2.68, b=0.4, m=0.1, K=0.5)
     model, states = paper.model(epsilon=0.4), np.random.default_rng(1).uniform(0, 2, (2, 20))
     np.testing.assert_allclose(model.drift(states), built_in.drift(states))
-    assert paper.hopf_point(model) == pytest.approx(built_in.hopf_threshold("K"))
+    assert paper.hopf_threshold(model) == pytest.approx(built_in.hopf_threshold("K"))
 
 
 @pytest.mark.parametrize("response", ["holling", "ivlev"])
@@ -160,7 +160,7 @@ def test_under_weak_noise_the_spectrum_peaks_at_the_eigenvalues_frequency():
         (lambda: paper.model(sigma=-0.1), "sigma must be zero or positive"),
         (lambda: paper.half_saturation_model("tanh"), "half-saturation"),
         (lambda: paper.equilibrium(paper.model(K=0.01)), "need K above 0.03595"),
-        (lambda: paper.hopf_point(paper.model(epsilon=0.05)), "no density of prey"),
+        (lambda: paper.hopf_threshold(paper.model(epsilon=0.05)), "no density of prey"),
         (lambda: paper.ln_prey(HOLLING, [], seed=1), "one or more"),
         (lambda: paper.ln_prey(HOLLING, [1, -1], seed=1), "K must be positive"),
         (lambda: paper.percentiles(HOLLING, 1, seed=1, paths=1), "at least 2"),

@@ -25,7 +25,7 @@ def examples(page):
 def test_the_examples_run_and_print_what_they_show(page, tmp_path, monkeypatch):
     (tmp_path / "data").symlink_to(ROOT / "data")
     monkeypatch.chdir(tmp_path)
-    scope = {"__name__": "__main__"}
+    scope = {"__name__": "example"}
     for block in examples(page):
         if block.startswith(">>>"):
             test = doctest.DocTestParser().get_doctest(block, {}, page.name, str(page), 0)

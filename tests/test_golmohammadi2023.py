@@ -24,7 +24,7 @@ def test_the_drift_is_equation_2_at_every_size(N, sigma, tau, a, x, y):
 @given(taus, rates)
 def test_at_the_threshold_the_fixed_point_has_equation_9s_frequency(tau, a):
     model = paper.model(1000, (1 + 1e-9) * paper.hopf_threshold(tau, a), tau, a)
-    point = model.N * paper.fixed_point(model)
+    point = model.N * paper.equilibrium(model)
     np.testing.assert_allclose(model.drift(point), 0, atol=1e-9)
     eigenvalues = np.sort_complex(np.linalg.eigvals(model.jacobian(point)))
     np.testing.assert_allclose(
@@ -84,7 +84,7 @@ def test_only_a_path_that_brushes_the_centre_is_a_close_pass():
         (lambda: paper.model(N=0), "N must be positive"),
         (lambda: paper.model(tau=-1), "tau must be zero or positive"),
         (lambda: paper.hopf_threshold(1), "tau must be below 1"),
-        (lambda: paper.fixed_point(paper.model(sigma=0.9)), "cannot persist"),
+        (lambda: paper.equilibrium(paper.model(sigma=0.9)), "cannot persist"),
         (lambda: paper.ellipse(paper.model(sigma=2)), "sigma above 3"),
         (lambda: paper.on_cycle(paper.model(sigma=2)), "sigma above 3"),
         (lambda: paper.survivors(paper.model(10), 500, seed=1, paths=8), "all 8 runs"),

@@ -29,7 +29,7 @@ def test_the_hopf_point_has_imaginary_eigenvalues(beta, d, epsilon):
 @given(st.floats(-0.05, 0.2))
 def test_h_at_inverts_mu_and_mu_decides_stability(mu):
     model = MODEL.with_parameters(h=sadhu2017.scaling(MODEL).h_at(mu))
-    point = sadhu2017.fixed_point(model)
+    point = sadhu2017.equilibrium(model)
     assert sadhu2017.scaling(model).mu == pytest.approx(mu, abs=1e-7)
     np.testing.assert_allclose(model.drift(point), 0, atol=1e-10)
     assert mu * np.trace(model.jacobian(point)) < 1e-12
@@ -79,7 +79,7 @@ def test_the_generating_function_of_a_geometric_law():
 
 def test_without_noise_the_returns_are_those_of_the_ode():
     model = sadhu2017.bazykin(0.88)
-    x0, y0 = sadhu2017.fixed_point(model)
+    x0, y0 = sadhu2017.equilibrium(model)
 
     def crossing(t, state):
         return state[0] - x0 if t > 0.1 else 1.0
@@ -99,7 +99,7 @@ def test_the_kernel_loses_the_paths_that_do_not_return():
 
 
 def test_a_sweep_is_the_experiment_at_each_point():
-    found = sadhu2017.sweep(MODEL, 100, mu=[0.005, 0.05], sigma=0.03, paths=8, seed=1)
+    found = sadhu2017.outbreak_counts(MODEL, 100, mu=[0.005, 0.05], sigma=0.03, paths=8, seed=1)
     each = 0.03 / np.sqrt(2)
     model = sadhu2017.bazykin(sadhu2017.scaling(MODEL).h_at(0.005), each, each)
     intervals = sadhu2017.experiment(model, 100, paths=8, seed=1)
@@ -126,7 +126,7 @@ def test_the_typical_path_has_the_median_number_of_outbreaks():
         (lambda: sadhu2017.scaling(MODEL).h_at(-5), "mu must be near enough to 0"),
         (lambda: sadhu2017.normal_form(sadhu2017.bazykin(3)), "γ must be positive"),
         (lambda: sadhu2017.normal_form(sadhu2017.normal_form(MODEL)), "already"),
-        (lambda: sadhu2017.fixed_point(sadhu2017.bazykin(5, beta=0.01, d=0.1)), "3 points"),
+        (lambda: sadhu2017.equilibrium(sadhu2017.bazykin(5, beta=0.01, d=0.1)), "3 points"),
         (lambda: sadhu2017.generating_function(geometric_intervals(1, 5, 2)), "no path had"),
         (lambda: sadhu2017.threshold_eigenvalue(geometric_intervals(0, 5, 2), 9), "never rises"),
         (lambda: sadhu2017.next_returns(MODEL, [0.5], ball=0, seed=1), "depths must be between"),

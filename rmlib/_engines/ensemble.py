@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 from numpy.typing import ArrayLike
 
-from .._checks import SimulationError, known, positive, whole
+from .._checks import SimulationError, known, positive, seed_parts, whole
 from .._models.network import Network
 from .._models.sde import SDE
 from .._models.source import numpy_function
@@ -60,11 +60,8 @@ class Ensemble:
         log: bool = False,
     ) -> None:
         check_model(model)
-        parts = seed if isinstance(seed, list | tuple) and seed else [seed]
-        self.seed = [whole("seed", part, least=0) for part in parts]
-        self.threads = default_threads()
-        if threads is not None:
-            self.threads = whole("threads", threads)
+        self.seed = seed_parts(seed)
+        self.threads = default_threads() if threads is None else whole("threads", threads)
         step = positive("step", step)
         values = model._values(vary or {}) | {"@step": np.array(step)}
         self.paths = _count_paths(paths, {name: values[name] for name in vary or {}})

@@ -42,7 +42,8 @@ def simulate_cycles(
     sections : dict, optional
         Each segment's name, and the linear inequality that becomes true on entering it, as
         in ``{"A": "y < 0.12", "B": "x > 0.2"}``. A crossing counts only in that direction
-        and in that order. By default, `cycle_sections` of the limit cycle.
+        and in that order. Keep them well apart: noise can carry a path back and forth across
+        one line. By default, `cycle_sections` of the limit cycle.
     cut : str, optional
         The segment with which a cycle starts: by default the first.
     step : float

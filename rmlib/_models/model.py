@@ -38,7 +38,9 @@ class Model:
     def __init__(
         self, start: Start, parameters: Mapping[str, float] | None, signed: Sequence[str] = ()
     ) -> None:
-        values = {name: finite(name, value) for name, value in dict(parameters or {}).items()}
+        if not hasattr(parameters := {} if parameters is None else parameters, "items"):
+            raise ModelError(f"parameters must be a dict such as {{'r': 1}}, not {parameters!r}")
+        values = {name: finite(name, value) for name, value in parameters.items()}
         first = trace(start, values) if callable(start) else start
         if not isinstance(first, Mapping) or not first:
             raise ModelError(f"start must give each variable a value, as {{'x': 1}}, not {first!r}")

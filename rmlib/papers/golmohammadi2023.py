@@ -20,8 +20,8 @@ from .._models.network import Network
 __all__ = [
     "close_passes",
     "ellipse",
+    "equilibrium",
     "first_cycle",
-    "fixed_point",
     "hopf_threshold",
     "long_run",
     "model",
@@ -72,7 +72,7 @@ def hopf_threshold(tau: float = 0.5, a: float = 1.0) -> float:
     return (1 + tau) / (2 * positive("a", a) * tau * (1 - tau))
 
 
-def fixed_point(model: Network) -> Array:
+def equilibrium(model: Network) -> Array:
     """Equation 3's point of coexistence, as the densities (R / N, F / N)."""
     if 2 * model.a * model.sigma * (1 - model.tau) <= 1:
         raise ValueError(f"the predator cannot persist in {model!r}: it needs 2aσ(1 − τ) > 1")
@@ -108,7 +108,7 @@ def polar(
     """
     x, y = counts["R"] / model.N, counts["F"] / model.N
     aspect = ellipse(model)[0] if elliptical else 1.0
-    return phase_and_radius(x, y, centre=fixed_point(model), aspect=aspect)
+    return phase_and_radius(x, y, centre=equilibrium(model), aspect=aspect)
 
 
 def theory(model: Network) -> pd.Series:
@@ -121,12 +121,12 @@ def theory(model: Network) -> pd.Series:
     σ*, the ratio of the two theories tends to (1 + shear²) / (2 - 2τ), where the divisor makes
     up for the error in equation 9's radius.
     """
-    (epsilon, r), (x, y) = ellipse(model), fixed_point(model)
+    (epsilon, r), (x, y) = ellipse(model), equilibrium(model)
     predation = x * y * model.sigma / (1 + x * model.tau * model.sigma)
     events = epsilon**2 * (model.a * x + x**2 / 2 + predation) + y + predation
     response = phase_response(model)
     period = response.cycle.period
-    spiral = np.linalg.eigvals(model.jacobian(model.N * fixed_point(model)))[0]
+    spiral = np.linalg.eigvals(model.jacobian(model.N * equilibrium(model)))[0]
     return pd.Series(
         {
             "equation 21": events / (2 * r**2 * epsilon**2 * model.N),

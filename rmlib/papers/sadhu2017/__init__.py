@@ -5,14 +5,14 @@ from ._experiment import (
     THRESHOLDS,
     estimate,
     experiment,
+    outbreak_counts,
     summary,
     survival_rate,
-    sweep,
     typical_path,
 )
 from ._generating_function import generating_function, threshold_eigenvalue
 from ._kernel import markov_kernel, next_returns
-from ._model import bazykin, fixed_point, separatrix
+from ._model import bazykin, equilibrium, separatrix
 from ._normal_form import normal_form, reduced_form
 from ._scaling import Scaling, scaling
 
@@ -21,19 +21,19 @@ __all__ = [
     "THRESHOLDS",
     "Scaling",
     "bazykin",
+    "equilibrium",
     "estimate",
     "experiment",
-    "fixed_point",
     "generating_function",
     "markov_kernel",
     "next_returns",
     "normal_form",
+    "outbreak_counts",
     "reduced_form",
     "scaling",
     "separatrix",
     "summary",
     "survival_rate",
-    "sweep",
     "threshold_eigenvalue",
     "typical_path",
 ]

@@ -46,7 +46,7 @@ def typical_path(
     return pd.concat([chunk.path(index).copy() for chunk in chunks]), found
 
 
-def sweep(
+def outbreak_counts(
     model: SDE, duration: float, *, mu: ArrayLike, sigma: ArrayLike, paths: int, **options: Any
 ) -> pd.DataFrame:
     """Run `experiment` at each pair of μ and σ = √(σ₁² + σ₂²), with σ₁ = σ₂. Both broadcast.

@@ -9,7 +9,7 @@ from ..._checks import Array, finite_array, require
 from ..._engines.simulate import simulate
 from ..._models.sde import SDE
 from ._experiment import SCHEME, THRESHOLDS
-from ._model import fixed_point
+from ._model import equilibrium
 
 _PATIENCE = 1000  # time units: some 250 turns
 
@@ -23,7 +23,7 @@ def next_returns(
     P is dormant, and the path goes on. If the prey first exceeds `height`, the path has left Ω
     in an outbreak, and its depth is infinite.
     """
-    x0, y0 = np.round(fixed_point(model), 8)
+    x0, y0 = np.round(equilibrium(model), 8)
     starts = np.atleast_1d(finite_array("depths", depths))
     require("depths", starts, (starts > 0) & (starts < y0), f"between 0 and {y0:g}")
     require("ball", ball, 0 <= finite_array("ball", ball) < y0, f"between 0 and {y0:g}")

@@ -57,7 +57,7 @@ def bazykin(
     )
 
 
-def fixed_point(model: SDE) -> Array:
+def equilibrium(model: SDE) -> Array:
     """The point P = (x, y) at which the two species coexist, from equation 6."""
     x, beta = Polynomial([0, 1]), model.beta
     roots = (x - model.d * (beta + x) - model.h * (1 - x) * (beta + x) ** 2).roots()

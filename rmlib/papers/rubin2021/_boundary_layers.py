@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from .._checks import Array, known, require
-from .._engines.paths import Paths
-from .._models.rosenzweig_macarthur import RosenzweigMacArthur
+from ..._checks import Array, known, require
+from ..._engines.paths import Paths
+from ..._models.rosenzweig_macarthur import RosenzweigMacArthur
 
 REGIONS = ("origin", "(K, 0)", "x-axis", "y-axis")
 

@@ -6,30 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from .._checks import known, non_negative
-from .._measures.bootstrap import bootstrap
-from .._measures.partition import drop_extinct
-from .._measures.simulate_cycles import simulate_cycles
-from .._models.noise import CIR
-from .._models.rosenzweig_macarthur import RosenzweigMacArthur
-from ._rubin2021_fits import draw_lognormal_fits, lognormal_fits, regression
-from ._rubin2021_layers import REGIONS, boundary_layer
-
-__all__ = [
-    "DURATION",
-    "REGIONS",
-    "SEGMENTS",
-    "boundary_layer",
-    "draw_lognormal_fits",
-    "estimate",
-    "experiment",
-    "lognormal_fits",
-    "passage_times",
-    "period_statistics",
-    "ratio",
-    "regression",
-    "sections",
-]
+from ..._checks import known, non_negative
+from ..._measures.bootstrap import bootstrap
+from ..._measures.partition import drop_extinct
+from ..._measures.simulate_cycles import simulate_cycles
+from ..._models.noise import CIR
+from ..._models.rosenzweig_macarthur import RosenzweigMacArthur
 
 DURATION = 20_000  # of each of the paper's runs
 SEGMENTS = {

@@ -1,0 +1,113 @@
+"""The models of Barraquand (2023), and their equilibria without noise."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from ..._checks import Array, finite_array, known
+from ..._models.expression import Term
+from ..._models.noise import LogOU
+from ..._models.sde import SDE
+
+RESPONSES = {"holling": "Holling", "ivlev": "Ivlev", "tanh": "tanh"}  # with their labels
+Models = Mapping[str, SDE]  # by response
+
+_Response = Callable[[Term, Term, Term], Term]
+_FITS: dict[str, tuple[_Response, dict[str, float]]] = {
+    "holling": (lambda x, a, b: a * x / (1 + b * x), {"a": 3.05, "b": 2.68}),
+    "ivlev": (lambda x, a, b: -a * np.expm1(-b * x), {"a": 1.0, "b": 2.0}),
+    "tanh": (lambda x, a, b: a * np.tanh(b * x), {"a": 0.99, "b": 1.48}),
+}
+_HALF_SATURATING: dict[str, _Response] = {
+    "holling": lambda x, C, D: C * x / (D + x),
+    "ivlev": lambda x, C, D: -C * np.expm1(-math.log(2) / D * x),
+}
+
+
+class PredatorPrey(SDE):
+    """Equations 1 and 2, for a functional response of two named parameters."""
+
+    _non_negative = ("sigma",)
+
+    def __init__(self, response: _Response, shape: dict[str, float], sigma: float) -> None:
+        def drift(x: Term, y: Term, r: Term, K: Term, epsilon: Term, m: Term, **rest: Term) -> Term:
+            eaten = response(x, *(rest[name] for name in shape))
+            return r * x * (1 - 1 / K * x) - eaten * y, (epsilon * eaten - m) * y
+
+        vars(self).update(_positive=("r", "K", "epsilon", "m", *shape))
+        super().__init__(
+            drift,
+            lambda x, y, sigma: (sigma * x, sigma * y),
+            start={"x": 0.5, "y": 0.5},
+            parameters={"r": 1.0, "K": 0.5, **shape, "epsilon": 1.0, "m": 0.1, "sigma": sigma},
+        )
+
+
+def model(response: str = "holling", **parameters: float) -> SDE:
+    """Equations 1 and 2, in Itô form, from (x, y) = (0.5, 0.5)::
+
+        dx = (r x (1 - x / K) - f(x) y) dt + sigma x dW₁
+        dy = (epsilon f(x) y - m y) dt + sigma y dW₂
+
+    Parameters
+    ----------
+    response : {"holling", "ivlev", "tanh"}
+        f(x) is a x / (1 + b x), a (1 - exp(-b x)) or a tanh(b x), with the paper's a and b.
+    **parameters
+        Changes to a and b, or to Figure 1's r = 1, K = 0.5, epsilon = 1, m = 0.1, sigma = 0.25.
+    """
+    known("response", [response], _FITS)
+    return PredatorPrey(*_FITS[response], sigma=0.25).with_parameters(**parameters)
+
+
+def half_saturation_model(response: str = "holling", **parameters: float) -> SDE:
+    """Equations C1 to C5: `model` with sigma = 0.1 and a fluctuating half-saturation density D.
+
+    f(x) is C x / (D + x) for "holling", and C (1 - exp(-x ln 2 / D)) for "ivlev". C is 1. D has
+    the median 0.5 / ln 2 and the noise ``LogOU(sigma=0.25, gamma=0.1)``, which
+    ``with_noise(D=...)`` replaces.
+    """
+    known("response with a half-saturation density", [response], _HALF_SATURATING)
+    steady = PredatorPrey(_HALF_SATURATING[response], {"C": 1.0, "D": 0.5 / math.log(2)}, 0.1)
+    return steady.with_parameters(**parameters).with_noise(D=LogOU(sigma=0.25, gamma=0.1))
+
+
+def equilibrium(model: SDE) -> Array:
+    """The state (x, y) at which both species rest, without noise. x does not depend on K."""
+    x = _break_even(model)
+    if x >= model.K:
+        raise ValueError(f"predators need K above {x:.4g} to persist, and K is {model.K:g}")
+    growth, fed_on = model.drift([[x, x], [0.0, 1.0]])[0]
+    return np.array([x, growth / (growth - fed_on)])
+
+
+def eigenvalues(model: SDE, K: ArrayLike) -> np.ndarray:
+    """The equilibrium's eigenvalues at each K, shape (2, K), the dominant one first."""
+    models = [model.with_parameters(K=value) for value in _grid(K)]
+    values = np.linalg.eigvals([each.jacobian(equilibrium(each)) for each in models])
+    return np.sort_complex(values).T[::-1]
+
+
+def hopf_threshold(model: SDE) -> float:
+    """The K above which the equilibrium is unstable."""
+    # The Jacobian's trace is linear in 1 / K, so two values of it give its zero.
+    K = _break_even(model) * np.array([2, 4])
+    near, far = eigenvalues(model, K).real.sum(axis=0)
+    return float(K[1] * (far - near) / (2 * far - near))
+
+
+def _break_even(model: SDE) -> float:
+    """The prey density at which a predator's births balance its deaths."""
+    if model.drift([1e9, 1])[1] <= 0:
+        raise ValueError(f"no density of prey can sustain the predators of {model!r}")
+    return brentq(lambda x: model.drift([x, 1])[1], 0, 1e9, xtol=1e-15, maxiter=500)
+
+
+def _grid(K: ArrayLike) -> Array:
+    grid = np.atleast_1d(finite_array("K", K))
+    if grid.ndim > 1 or not grid.size:
+        raise ValueError(f"K must be a list of one or more values, not of the shape {grid.shape}")
+    return grid
