@@ -13,6 +13,7 @@ NOTEBOOKS ?= notebooks/$(PAPER)
 VENV := .venv/bin/python
 RMLIB := $(VENV) -m rmlib
 NARROW := $(if $(PAPER),--paper $(PAPER))
+AS_ROOT = $(if $(filter 0,$(shell id -u)),--allow-root)
 INSTALL := $(VENV) -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 PYTEST := $(VENV) -m pytest --quiet --numprocesses 2 --dist loadscope
 NBVAL := $(PYTEST) --nbval --nbval-current-env
@@ -29,7 +30,7 @@ refresh: .venv/rmlib.stamp
 	@$(RMLIB) refresh $(NARROW)
 
 lab: .venv/rmlib.stamp
-	$(VENV) -m jupyterlab --notebook-dir=. notebooks/start_here.ipynb
+	$(VENV) -m jupyterlab $(AS_ROOT) --notebook-dir=. notebooks/start_here.ipynb
 
 lint: .venv/test.stamp
 	$(VENV) -m ruff check .
