@@ -22,12 +22,10 @@ ENDLESS = {
 def test_an_interrupt_arrives_and_leaves_no_thread_running(kind, threads):
     for model in (MODEL, MODEL.as_network(100)):  # compile first
         rmlib.simulate_cycles(model, 1, seed=1)
-    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     before = set(threading.enumerate())
     timer = threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT])
     with pytest.raises(KeyboardInterrupt):
         timer.start()
         ENDLESS[kind](seed=1, paths=300, threads=threads)
     timer.join()
-    signal.signal(signal.SIGINT, usual)
     assert set(threading.enumerate()) <= before

@@ -72,8 +72,7 @@ def test_a_failure_names_the_cell_writes_nothing_and_the_next_run_resumes(folder
 def test_ctrl_c_names_the_cell_and_writes_nothing(folder):
     write_notebook(folder, "fig01_a", "Path('started').touch()\nwhile True: pass", "'never'")
     command = [sys.executable, "-m", "rmlib", "figures"]
-    restore = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **restore) as process:
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         while not (folder / "started").exists() and process.poll() is None:
             time.sleep(0.05)
         process.send_signal(signal.SIGINT)

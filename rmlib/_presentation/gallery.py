@@ -1,6 +1,7 @@
 """figures/README.md: the scorecard's tally, and every figure with a link to its notebook."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -47,7 +48,8 @@ def _entry(notebook: Notebook, link: Path, rows: Sequence[Row], figures: Path) -
     opening = "".join(cell["source"] for cell in notebook.cells("markdown")[:1]).split("\n\n")
     title = opening[0].lstrip("# ").strip() or notebook.item
     lines = [f"\n### [{title}]({address(link)})"]
-    lines += [f"\n{' '.join(text.split())}" for text in opening[1:3]]
+    for text in opening[1:3]:  # without its links, which are relative to the notebook
+        lines.append("\n" + re.sub(r"\[([^]]*)\]\([^)]*\)", r"\1", " ".join(text.split())))
     alts = {
         output["metadata"].get("suffix"): output["metadata"]["image/png"].get("alt", title)
         for cell in notebook.cells("code")
