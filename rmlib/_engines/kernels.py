@@ -86,7 +86,7 @@ class Program:
         places = {}
         for term in [*wanted, *terms]:
             if id(term) in fixed and term.operation != "symbol":
-                lines, _ = write([term], lambda n: repr(n) if n.operation == "symbol" else None)
+                lines, _ = write([term])
                 places[id(term)] = name = "; ".join(lines)
                 self._hoisted[name] = term
         return places

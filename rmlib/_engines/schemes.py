@@ -14,7 +14,7 @@ STEP = symbol("@step")
 
 # A per-capita rate is taken at no less than this density, where it has long since reached its
 # limit. The logarithm itself has no floor.
-_RAREST = 1e-100
+RAREST = 1e-100
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def logarithmic(system: System, dW: list[Term]) -> dict[str, Term]:
         return {x: exp(u) if x in system.populations else u for x, u in pairs}
 
     def at(terms: list[Term], state: dict[str, Term], parameters: dict[str, Term]) -> list[Term]:
-        floored = {x: maximum(state[x], _RAREST) for x in system.populations}
+        floored = {x: maximum(state[x], RAREST) for x in system.populations}
         return substitute(terms, state | floored | parameters)
 
     now = {x: symbol(x) for x in system.variables}

@@ -36,7 +36,7 @@ class _Flow:
         self._rates = numpy_function(terms, model.variables, model.parameters)
         first = np.array(list(start.values()))
         self.start = np.log(first, out=first, where=self.logged)
-        source = write(terms, lambda node: repr(node) if node.operation == "symbol" else None)
+        source = write(terms)
         self._identity = repr((source, model.parameters, start, model._signed))
 
     def __hash__(self) -> int:

@@ -9,13 +9,12 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from .._checks import Array, known
+from .._engines.schemes import RAREST
 from .._models.calculus import derivative
 from .._models.model import Model
 from .limit_cycle import LimitCycle, limit_cycle
 from .linear_noise import LinearNoise, coloured_noise, white_noise
 from .sections import Sections
-
-_RAREST = 1e-100  # per-capita rates have reached their limits by this density
 
 
 class _Frame:
@@ -33,7 +32,7 @@ class _Frame:
     def at(self, times: Array) -> tuple[Array, Array, Array]:
         """The state, and the drift and its Jacobian in these coordinates. Time is the last axis."""
         state = self.cycle._state(times)
-        state = np.where(self._logged, np.maximum(state, _RAREST), state)
+        state = np.where(self._logged, np.maximum(state, RAREST), state)
         point, units = state.squeeze(), self.units(state)  # one time is faster as scalars
         drift = self.model.drift(point).reshape(2, -1) / units
         jacobian = self.model.jacobian(point).reshape(2, 2, -1) * units / units[:, None]

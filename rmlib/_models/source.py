@@ -20,11 +20,18 @@ _SYNTAX = {
 }  # Any other operation is a call to the function of its name.
 
 
-def write(terms: Sequence[Term], read: Callable[[Expression], str | None]) -> tuple[list, list]:
+def _by_name(node: Expression) -> str | None:
+    return repr(node) if node.operation == "symbol" else None
+
+
+def write(
+    terms: Sequence[Term], read: Callable[[Expression], str | None] = _by_name
+) -> tuple[list, list]:
     """Return the assignments that compute `terms`, and the text that stands for each term.
 
     `read` gives the source of a node that is an input, and None for one to be computed.
-    Equal subexpressions are computed once.
+    By default the inputs are the symbols, under their own names. Equal subexpressions
+    are computed once.
     """
     names: dict[str, str] = {}  # right-hand side: the local that holds it
     text: dict[int, str] = {}

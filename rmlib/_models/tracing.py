@@ -121,7 +121,7 @@ def _written(result: Any) -> Any:
         return {name: _written(value) for name, value in result.items()}
     if isinstance(result, list):
         return [_written(value) for value in result]
-    return write([result], lambda node: repr(node) if node.operation == "symbol" else None)
+    return write([result])
 
 
 def _explain(error: Exception, name: str) -> str:
