@@ -1,1 +1,1 @@
-"""Layer 2: the SDE and Gillespie engines, which advance many paths side by side."""
+"""The SDE and Gillespie engines, which advance many paths side by side."""

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array
-from .._models.expression import Term, symbol
 from .._models.model import Model
-from .kernels import Program, new_table
-from .seeding import spawn
-from .streams import new_rows
+from .._symbolic.expression import Term, symbol
+from .compiler.kernels import Program, new_table
+from .random.seeding import spawn
+from .random.streams import new_rows
 
 # Steps or events in one compiled call: a few milliseconds, after which Ctrl-C is noticed.
 BUDGET = 20_000

@@ -15,11 +15,11 @@ from numpy.typing import ArrayLike
 from .._checks import SimulationError, known, positive, seed_parts, whole
 from .._models.network import Network
 from .._models.sde import SDE
-from .._models.source import numpy_function
+from .._symbolic.source import numpy_function
 from .block import Block, Cancelled
 from .gillespie import GillespieBlock, compile_network
+from .random.streams import LANES
 from .sde import SDEBlock, compile_sde
-from .streams import LANES
 
 Seed = int | Sequence[int]
 Result = TypeVar("Result")

@@ -18,14 +18,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array
-from .._models.expression import Expression, Term, equals, minimum, substitute, symbol, where
 from .._models.network import Network
-from .._models.source import numpy_function
+from .._symbolic.expression import Expression, Term, equals, minimum, substitute, symbol, where
+from .._symbolic.source import numpy_function
 from .block import BUDGET, Block, Engine, Environment, Failure
-from .jit import inline, jit
-from .kernels import Program, Rule, call
-from .normals import draw_normals
-from .streams import LANES, Streams, at, draw_event
+from .compiler.jit import inline, jit
+from .compiler.kernels import Program, Rule, call
+from .random.normals import draw_normals
+from .random.streams import LANES, Streams, at, draw_event
 
 # The table's leading rows. The counts follow, then the counts after the next event.
 _CLOCKS = ["@event time", "@time", "@alarm", "@noise steps", "@sample", "@path"]

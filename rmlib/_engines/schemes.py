@@ -7,8 +7,8 @@ Wiener increments. It returns the new value of each row that it keeps.
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .._models.calculus import derivative, per_capita
-from .._models.expression import Term, exp, maximum, substitute, symbol
+from .._symbolic.calculus import derivative, per_capita
+from .._symbolic.expression import Term, exp, maximum, substitute, symbol
 
 STEP = symbol("@step")
 

@@ -11,14 +11,14 @@ from numba import uint64
 from numpy.typing import NDArray
 
 from .._checks import Array, known
-from .._models.expression import log, sqrt, symbol
 from .._models.sde import SDE
+from .._symbolic.expression import log, sqrt, symbol
 from .block import BUDGET, Block, Engine, Environment, Failure
-from .jit import jit
-from .kernels import Program, Rule, call
-from .normals import draw_normals
+from .compiler.jit import jit
+from .compiler.kernels import Program, Rule, call
+from .random.normals import draw_normals
+from .random.streams import Streams, at
 from .schemes import SCHEMES, STEP, System
-from .streams import Streams, at
 
 
 def compile_sde(

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from .._checks import Array, known, non_negative, positive, whole
 from .._models.model import Model
 from .._models.network import Network
-from . import arithmetic
 from .block import Block, Failure
+from .compiler import arithmetic
+from .compiler.jit import jit
 from .ensemble import Ensemble, Seed, raise_first_failure, require_memory
-from .jit import jit
 from .paths import Paths
 
 _CHUNK_VALUES = 2**21  # 16 MB

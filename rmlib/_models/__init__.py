@@ -1,1 +1,1 @@
-"""Layer 1: models, as immutable records of equations and named parameters."""
+"""Models and parameter noise, as immutable records of equations and named parameters."""

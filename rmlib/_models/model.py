@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, ModelError, finite, finite_array, known, require
-from .calculus import derivative
-from .expression import Term
+from .._symbolic.calculus import derivative
+from .._symbolic.expression import Term
+from .._symbolic.source import numpy_function
+from .._symbolic.tracing import trace
 from .noise import Noise
-from .source import numpy_function
-from .tracing import trace
 
 Start = Mapping[str, float] | Callable[..., Mapping[str, float]]
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, ModelError, known, require
-from .expression import Term, symbols_in
+from .._symbolic.expression import Term, symbols_in
+from .._symbolic.source import numpy_function
+from .._symbolic.tracing import trace
 from .model import Model, Start
-from .source import numpy_function
-from .tracing import trace
 
 
 class Network(Model):

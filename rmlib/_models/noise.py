@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array, non_negative, positive
-from .expression import Term, exp, expm1, log, maximum, sqrt, symbol, where
+from .._symbolic.expression import Term, exp, expm1, log, maximum, sqrt, symbol, where
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._checks import Array, known
-from .expression import Term
+from .._symbolic.expression import Term
 from .network import Network
 from .sde import SDE
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from .._checks import ModelError
-from .expression import Term, equals
+from .._symbolic.expression import Term, equals
+from .._symbolic.tracing import trace
 from .model import Model, Start
-from .tracing import trace
 
 
 class SDE(Model):

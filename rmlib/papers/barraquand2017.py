@@ -11,10 +11,10 @@ from scipy.special import logsumexp, ndtr
 
 from .._checks import Array, finite, known, non_negative, positive, seed_parts, whole
 from .._engines.ensemble import Seed
-from .._measures.may_hassell.likelihood import PARAMETERS, Record
-from .._measures.may_hassell.posterior import PAPER_PRIORS
-from .._models.expression import Term
+from .._fitting.may_hassell.likelihood import PARAMETERS, Record
+from .._fitting.may_hassell.posterior import PAPER_PRIORS
 from .._models.sde import SDE
+from .._symbolic.expression import Term
 
 __all__ = ["bazykin", "posterior_cdf", "rosenzweig_macarthur", "simulate_may_hassell"]
 

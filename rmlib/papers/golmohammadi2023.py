@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array, NoCycleError, positive, require
+from .._dynamics.limit_cycle import limit_cycle
+from .._dynamics.phase_response import phase_response
 from .._engines.ensemble import Seed
 from .._engines.paths import Paths
 from .._engines.simulate import simulate
-from .._measures.limit_cycle import limit_cycle
-from .._measures.phase import phase_response
-from .._measures.phase_diffusion import PhaseDiffusion, phase_diffusion
-from .._measures.polar import phase_and_radius
 from .._models.network import Network
+from .._series.phase import phase_and_radius
+from .._series.phase_diffusion import PhaseDiffusion, phase_diffusion
 
 __all__ = [
     "close_passes",

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .._checks import whole
-from .._measures.observed import Settings, measure_series
-from .._measures.peak_rules import peak_times
-from .._measures.periodicity import global_power
+from .._observed.measure import Settings, measure_series
+from .._series.peak_rules import peak_times
+from .._series.periodicity import global_power
 
 __all__ = ["analyse"]
 

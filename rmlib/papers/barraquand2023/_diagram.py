@@ -10,15 +10,15 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from ..._checks import Array
-from ..._measures.bootstrap import Estimate
 from ..._models.noise import LogOU
 from ..._models.sde import SDE
-from ..._presentation.style import COLORS, panel
+from ..._series.bootstrap import Estimate
+from ..._style import COLORS, panel
 from ._model import RESPONSES, Models, _grid
 from ._runs import RESPONSE_COLORS, ln_prey
 
 if TYPE_CHECKING:
-    from ..._presentation.report import Report
+    from ..._notebook.report import Report
 
 _LEVELS = {"peaks": 97.5, "troughs": 2.5}
 _LINEAR = 4  # an axis of ln(prey) is linear to about this size, and logarithmic beyond

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from ..._checks import Array, finite_array, known
-from ..._models.expression import Term
 from ..._models.noise import LogOU
 from ..._models.sde import SDE
+from ..._symbolic.expression import Term
 
 RESPONSES = {"holling": "Holling", "ivlev": "Ivlev", "tanh": "tanh"}  # with their labels
 Models = Mapping[str, SDE]  # by response

@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..._checks import Array, known, whole
+from ..._dynamics.limit_cycle import solve_ode
 from ..._engines.simulate import simulate
-from ..._measures.limit_cycle import solve_ode
-from ..._measures.spectrum import periodogram
-from ..._presentation.style import COLORS, panel
+from ..._series.spectrum import periodogram
+from ..._style import COLORS, panel
 from ._model import RESPONSES, Models, _grid
 
 RESPONSE_COLORS = {"holling": COLORS["blue"], "ivlev": COLORS["orange"], "tanh": COLORS["green"]}

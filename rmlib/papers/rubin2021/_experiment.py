@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from ..._checks import known, non_negative
-from ..._measures.bootstrap import bootstrap
-from ..._measures.partition import drop_extinct
-from ..._measures.simulate_cycles import simulate_cycles
+from ..._cycles.partition import drop_extinct
+from ..._cycles.simulate_cycles import simulate_cycles
 from ..._models.noise import CIR
 from ..._models.rosenzweig_macarthur import RosenzweigMacArthur
+from ..._series.bootstrap import bootstrap
 
 DURATION = 20_000  # of each of the paper's runs
 SEGMENTS = {

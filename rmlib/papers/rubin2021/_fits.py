@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from ..._checks import Array, finite_array, require
-from ..._measures.bootstrap import bootstrap
-from ..._presentation.style import COLORS
+from ..._series.bootstrap import bootstrap
+from ..._style import COLORS
 
 _BLOCK = 5  # consecutive cycles that may be correlated
 

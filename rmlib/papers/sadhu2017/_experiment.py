@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from ..._checks import finite_array, require, whole
 from ..._engines.simulate import stream
-from ..._measures.bootstrap import bootstrap
-from ..._measures.oscillations import count_oscillations
 from ..._models.sde import SDE
+from ..._series.bootstrap import bootstrap
+from ..._series.oscillations import count_oscillations
 from ._scaling import scaling
 
 THRESHOLDS = MappingProxyType({"small": 0.06, "large": 0.3, "height": 0.68})  # of Figure 3

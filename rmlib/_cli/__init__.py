@@ -1,0 +1,1 @@
+"""The `rmlib` command."""

@@ -1,0 +1,133 @@
+"""``rmlib cycles FILE``: the cycles of a user's own series."""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .._observed.cycle_report import CycleReport
+
+_PLOT_FORMATS = (".png", ".pdf", ".svg")
+_OPTIONS = (
+    *("series", "rule", "prominence", "log", "max_gap", "surrogates", "resamples", "seed"),
+    *("time", "value", "by", "sheet", "header", "separator", "encoding", "decimal", "dates"),
+    *("missing", "repeats"),
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments. Their defaults are those of `measure_cycles`."""
+    parser.add_argument("file", type=Path, help="CSV, TSV, spaced text or xlsx, at most 10 MB")
+    add = parser.add_argument_group("output").add_argument
+    add("--plot", type=Path, metavar="FILE", help="draw the series and peaks: .png, .pdf or .svg")
+    add("--csv", type=Path, metavar="FILE", help="write one row for each series")
+    add("--peaks", type=Path, metavar="FILE", help="write one row for each peak, as CSV")
+
+    add = parser.add_argument_group("measuring").add_argument
+    add("--series", action="append", metavar="NAME", help="measure only this one; repeatable")
+    add("--rule", choices=("prominent", "every"), help="prominent peaks (default) or every maximum")
+    add("--prominence", type=float, metavar="SD", help="fall on both sides of a peak (default 1)")
+    add("--no-log", dest="log", action="store_false", default=None, help="take no logarithm")
+    add("--max-gap", type=float, metavar="TIME", help="bridge gaps up to this (default 1.5 steps)")
+    add("--surrogates", type=int, metavar="N", help="for the wavelet test (default 999)")
+    add("--resamples", type=int, metavar="N", help="for the bootstrap (default 2000)")
+    add("--seed", type=int, metavar="N", help="for both (default 1)")
+
+    add = parser.add_argument_group("reading, needed only when a message asks").add_argument
+    add("--time", metavar="COLUMN", help='name or number; "row" for evenly spaced rows')
+    add("--value", action="append", metavar="COLUMN", help="abundances; repeatable")
+    add("--by", action="append", metavar="COLUMN", help='names each row\'s series, or "none"')
+    add("--sheet", metavar="NAME", help="the worksheet")
+    add("--header", type=int, metavar="LINE", help="line of the column names, 0 for none")
+    add("--separator", metavar="CHAR", help='one character, "tab" or "whitespace"')
+    add("--encoding", metavar="NAME", help="such as cp1251")
+    add("--decimal", choices=(".", ","), metavar="MARK", help='"." or ","')
+    add("--dates", metavar="FORMAT", help="such as %%d/%%m/%%Y")
+    add("--missing", action="append", metavar="MARK", help="another mark for no value; repeatable")
+    add("--repeats", choices=("mean", "sum"), help="combine values that share a time")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Print the summary, and write the files asked for. The reader's notes go to stderr."""
+    _check_outputs(arguments)
+    from .._files import write_atomically
+    from .._observed.cycle_report import measure_cycles
+
+    given = {name: getattr(arguments, name) for name in _OPTIONS}
+    report = measure_cycles(arguments.file, **{k: v for k, v in given.items() if v is not None})
+    files = _contents(report, arguments)
+    for note in report.notes:
+        print(f"note: {note}", file=sys.stderr)
+    for path, content in files.items():
+        write_atomically(path, content)
+    encoding = sys.stdout.encoding or "utf-8"
+    text = report._results() + "".join(f"\nWrote {path}" for path in files)
+    if encoding.lower() == "ascii":
+        text = text.replace("±", "+/-")
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    """Refuse, before any work, an output that would destroy something or cannot be written."""
+    if arguments.plot and arguments.plot.suffix.lower() not in _PLOT_FORMATS:
+        raise ValueError(f"--plot {arguments.plot} must end in {' or '.join(_PLOT_FORMATS)}")
+    taken = {"the input file": arguments.file}
+    for name in ("plot", "csv", "peaks"):
+        if (path := getattr(arguments, name)) is None:
+            continue
+        for owner, other in taken.items():
+            if _same_file(path, other):
+                raise ValueError(f"--{name} {path} would overwrite {owner}")
+        if path.exists() and not path.is_file():
+            raise ValueError(f"--{name} {path} is a folder or a device; give a file name")
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise ValueError(f"--{name} {path} cannot be written: {folder} is no writable folder")
+        taken[f"the --{name} file"] = path
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    both_exist = first.exists() and second.exists()
+    return first.samefile(second) if both_exist else first.resolve() == second.resolve()
+
+
+def _contents(report: "CycleReport", arguments: argparse.Namespace) -> dict[Path, bytes]:
+    """Make every file in memory, so that a failure leaves none of them written."""
+    files = {}
+    if arguments.plot:
+        files[arguments.plot] = _image(report, arguments.plot.suffix[1:].lower())
+    if arguments.csv:
+        said = [" ".join(lines) for lines in report.warnings.values()]
+        files[arguments.csv] = _csv(report.summary.assign(warnings=said).reset_index())
+    if arguments.peaks:
+        files[arguments.peaks] = _csv(report.peaks)
+    return files
+
+
+def _image(report: "CycleReport", kind: str) -> bytes:
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")
+    figure, buffer = report.plot(), io.BytesIO()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        figure.savefig(buffer, format=kind, dpi=150)
+    plt.close(figure)
+    if any("Glyph" in str(warning.message) for warning in caught):
+        report.notes.append("The plot's font lacks some letters of the series' names.")
+    return buffer.getvalue()
+
+
+def _csv(table: "pd.DataFrame") -> bytes:
+    """Write UTF-8 that Excel recognises, with an apostrophe before a name it would run."""
+    names = [
+        f"'{name}" if name.startswith(tuple("=+-@＝＋－＠")) else name for name in table.series
+    ]
+    text = table.assign(series=names).to_csv(index=False, float_format="%.10g", lineterminator="\n")
+    return text.encode("utf-8-sig")

@@ -1,0 +1,1 @@
+"""Cut simulated paths into cycles, and measure their timing."""

@@ -1,1 +1,0 @@
-"""Layer 3: what is measured on simulated and observed series."""

@@ -1,0 +1,1 @@
+"""Measures of any series, simulated or observed: peaks, spectra, phase and the bootstrap."""
