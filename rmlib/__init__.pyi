@@ -17,18 +17,24 @@ from ._engines.simulate import stream as stream
 from ._engines.sweep import sweep as sweep
 from ._fitting.may_hassell.fit import MayHassellFit as MayHassellFit
 from ._fitting.may_hassell.fit import fit_may_hassell as fit_may_hassell
+from ._models.model import Model as Model
 from ._models.network import Network as Network
 from ._models.noise import CIR as CIR
 from ._models.noise import LogOU as LogOU
+from ._models.noise import Noise as Noise
 from ._models.rosenzweig_macarthur import RosenzweigMacArthur as RosenzweigMacArthur
 from ._models.sde import SDE as SDE
 from ._observed.cycle_report import CycleReport as CycleReport
 from ._observed.cycle_report import measure_cycles as measure_cycles
 from ._reading.series import read_series as read_series
+from ._series.bootstrap import Estimate as Estimate
 from ._series.bootstrap import bootstrap as bootstrap
 from ._series.oscillations import OscillationCounter as OscillationCounter
 from ._series.oscillations import count_oscillations as count_oscillations
 from ._series.peak_rules import peak_times as peak_times
 from ._series.phase import phase_and_radius as phase_and_radius
+from ._series.phase_diffusion import PhaseDiffusion as PhaseDiffusion
 from ._series.phase_diffusion import phase_diffusion as phase_diffusion
 from ._series.spectrum import periodogram as periodogram
+
+__version__: str

@@ -1,12 +1,12 @@
 """The `rmlib` command."""
 
 import argparse
-import importlib.metadata
 import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from .. import __version__
 from .._build.build import build, executed_copy, summarise
 from .._build.parameters import convert, defaults
 from .._build.runner import Job, run_jobs
@@ -33,7 +33,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="rmlib", description="A reproducible companion to five papers on noisy cycles."
     )
-    parser.add_argument("--version", action="version", version=importlib.metadata.version("rmlib"))
+    parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def add(name: str, command: object, summary: str) -> argparse.ArgumentParser:

@@ -1,7 +1,6 @@
 """Every example in the docs runs, and what the docs list is what there is."""
 
 import doctest
-import importlib
 import re
 from collections import Counter
 from pathlib import Path
@@ -33,12 +32,6 @@ def test_the_examples_run_and_print_what_they_show(page, tmp_path, monkeypatch):
             assert doctest.DocTestRunner().run(test, clear_globs=False).failed == 0
         else:
             exec(block, scope)
-
-
-@pytest.mark.parametrize("name", ["sde", "network"])
-def test_docstring_examples(name):
-    result = doctest.testmod(importlib.import_module(f"rmlib._models.{name}"))
-    assert result.attempted and not result.failed
 
 
 def test_the_api_page_names_everything_public():

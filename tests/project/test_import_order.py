@@ -60,7 +60,7 @@ def test_every_part_has_a_place_in_the_order():
 
 @pytest.mark.parametrize("part", ORDER)
 def test_a_part_imports_only_from_those_before_it(part):
-    allowed = set(ORDER[: ORDER.index(part) + 1])
+    allowed = {"__version__", *ORDER[: ORDER.index(part) + 1]}
     for file in [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]:
         package = ".".join(file.parent.relative_to(PACKAGE.parent).parts)
         assert imported_parts(file.read_text(encoding="utf-8"), package) <= allowed, file
