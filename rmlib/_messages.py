@@ -6,7 +6,8 @@ from collections.abc import Sequence
 def option(name: str, value: str | float) -> str:
     """Spell an option both ways, as in ``max_gap=2 (--max-gap 2)``."""
     shown = f'"{value}"' if isinstance(value, str) else f"{value:g}"
-    return f"{name}={shown} (--{name.replace('_', '-')} {shown})"
+    flag = "--" + name.replace("_", "-")
+    return f"{name}={shown} ({flag} {shown})"
 
 
 def listed(items: Sequence[object], most: int = 6) -> str:
@@ -17,4 +18,5 @@ def listed(items: Sequence[object], most: int = 6) -> str:
 
 def counted(number: int, noun: str) -> str:
     """Write "1 gap" or "2 gaps"."""
-    return f"{number} {noun}" + "s" * (number != 1)
+    ending = "" if number == 1 else "s"
+    return f"{number} {noun}{ending}"

@@ -1,4 +1,4 @@
-"""Rows of text cells, and what a single cell looks like."""
+"""Rows, columns and tables of text cells, and what a single cell looks like."""
 
 import re
 import unicodedata
@@ -7,17 +7,25 @@ from itertools import filterfalse, islice
 from typing import NamedTuple
 
 MAX_CELLS = 5_000_000
-LONGEST_NUMBER = 60
+LONGEST_NUMBER = 60  # In characters. The limit keeps the patterns quick on a long cell.
+QUOTED_LENGTH = 40  # How much of a cell a message shows.
+SAMPLED_CELLS = 1000  # How many cells of a column are enough to tell what it holds.
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "missing"}
 _MISSING |= {"nd", "n.d.", "no data", "-", "--", "–", "—", ".", "..", "...", "?", "*"}
-_MISSING_CODE = re.compile(r"[-−]9999?(?:[.,](?:0+|9+))?")
+_MISSING_CODE = re.compile(r"[-−]9999?(?:[.,](?:0+|9+))?")  # -999, -9999.0, -999.99
+# A terminal's colour codes, control characters, byte-order marks and spaces of no width.
 _CONTROLS = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f-\x9f\ufeff\u200b]")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _NUMBER = r"[-+−]?[.,]?\d+(?:[.,．，]\d*|[ '’]\d{3})*(?:e[-+]?\d+)?"
-_DATE = (
-    r"\d{1,4}(?:[-–/.]\d{1,4}){1,2}(?:[t ]\d\d?:\d\d[-+:.\dzapm ]*)?"
-    rf"|(?:\d{{1,4}}[-/ ])?{_MONTH}[-/ ](?:\d\d?,? )?\d{{2,4}}|\d{{4}}[-/ ]{_MONTH}"
+_CLOCK = r"[t ]\d\d?:\d\d[-+:.\dzapm ]*"  # T12:30:00Z, or 1:30 pm
+_DATE = "|".join(
+    [
+        rf"\d{{1,4}}(?:[-–/.]\d{{1,4}}){{1,2}}(?:{_CLOCK})?",  # 1990-01-31, 31.1.90, 1990/91
+        rf"(?:\d{{1,4}}[-/ ])?{_MONTH}[-/ ](?:\d\d?,? )?\d{{2,4}}",  # 31 Jan 1990, Jan 31, 1990
+        rf"\d{{4}}[-/ ]{_MONTH}",  # 1990 Jan
+    ]
 )
+_DOTTED_DATE = re.compile(r"\d+\.\d\d?\.\d+")  # Thousands would have three digits in the middle.
 _NUMERIC = re.compile(f"{_NUMBER}|{_DATE}", re.IGNORECASE)
 _PLAIN_NUMBER = re.compile(_NUMBER, re.IGNORECASE)
 
@@ -69,14 +77,31 @@ class Column(NamedTuple):
 
     def quote(self, index: int) -> str:
         """Point at a cell, as in ``line 7, "lynx": "12a"``."""
-        return f'{self.word} {self.lines[index]}, "{self.name}": "{self.cells[index][:40]}"'
+        cell = self.cells[index][:QUOTED_LENGTH]
+        return f'{self.word} {self.lines[index]}, "{self.name}": "{cell}"'
+
+
+@dataclass(frozen=True)
+class Table:
+    """Column names, and the rows below them."""
+
+    names: list[str]
+    rows: list[Row]
+    sheet: Sheet
+
+    def column(self, index: int) -> Column:
+        """Return one column, by its position."""
+        cells = [row.at(index) for row in self.rows]
+        lines = [row.line for row in self.rows]
+        return Column(self.names[index], cells, lines, self.sheet.word)
 
 
 def tidy(cell: str) -> str:
     """Trim a cell, and make its spaces and accents uniform."""
     if cell.isascii() and cell.isprintable() and " " not in cell:
-        return cell
-    return unicodedata.normalize("NFC", " ".join(_CONTROLS.sub(" ", cell).split()))
+        return cell  # Most cells need nothing, and this test is quick.
+    words = _CONTROLS.sub(" ", cell).split()
+    return unicodedata.normalize("NFC", " ".join(words))
 
 
 def key(name: str) -> str:
@@ -96,9 +121,9 @@ def is_numeric(cell: str) -> bool:
 
 def is_date(cell: str) -> bool:
     """Say whether a cell has the shape of a date that no number has."""
-    return is_numeric(cell) and (
-        not _PLAIN_NUMBER.fullmatch(cell) or bool(re.fullmatch(r"\d+\.\d\d?\.\d+", cell))
-    )
+    if not is_numeric(cell):
+        return False
+    return not _PLAIN_NUMBER.fullmatch(cell) or bool(_DOTTED_DATE.fullmatch(cell))
 
 
 def is_text(cell: str) -> bool:
@@ -106,7 +131,12 @@ def is_text(cell: str) -> bool:
     return not is_numeric(cell) and not is_missing(cell)
 
 
+def count_numeric(cells: list[str]) -> int:
+    """Count the cells that are numbers or dates."""
+    return sum(map(is_numeric, cells))
+
+
 def mostly_numeric(cells: list[str]) -> bool:
     """Say whether at least half of the cells that hold something are numbers or dates."""
-    present = list(islice(filterfalse(is_missing, cells), 1000))
-    return bool(present) and 2 * sum(map(is_numeric, present)) >= len(present)
+    present = list(islice(filterfalse(is_missing, cells), SAMPLED_CELLS))
+    return bool(present) and count_numeric(present) >= len(present) / 2

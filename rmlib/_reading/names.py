@@ -1,6 +1,7 @@
 """What the name of a column says about its role."""
 
 import re
+from enum import IntEnum
 
 from .cells import key
 
@@ -10,6 +11,7 @@ MONTH = {"month", "mon", "mo", "monat", "mois", "mes"}
 DAY = {"day", "tag", "jour", "día", "dia"}
 DATE = {"date", "dates", "datetime", "timestamp", "datum", "fecha", "decimal year", "decyear"}
 _TIME = {"time", "times", "zeit", "temps", "tiempo"}
+# The parts into which a column may divide the year, and how many of each a year has.
 PER_YEAR = {"quarter": 4, "week": 365.25 / 7, "doy": 366, "day of year": 366, "julian day": 366}
 _STEP = MONTH | DAY | {"t", "months", "week", "weeks", "days", "hour", "hours", "generation"}
 _STEP |= {"step", "winter"}
@@ -23,10 +25,26 @@ BOOKKEEPING = {"id", "row", "rownames", "lat", "latitude", "lon", "long", "longi
 BOOKKEEPING |= {"season", "effort", "se", "sd", "lower", "upper", "notes", "comments", *PER_YEAR}
 
 
+_LONGEST_NAME = 200  # Characters beyond these are ignored, which keeps the patterns quick.
+
+
+class TimeRank(IntEnum):
+    """How surely a name is that of the time column. The highest rank in a table wins."""
+
+    NONE = 0
+    STEP = 1  # "week", "generation"
+    MENTION = 2  # "sample year"
+    TIME = 3
+    YEAR = 4
+    DATE = 5
+
+
 def bare(name: str) -> str:
     """Reduce "SampleYear (AD)" to "sample year"."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"\(.*?\)|\[.*?\]", "", name[:200]))
-    return " ".join(re.findall(r"[^\W_]+", key(spaced)))
+    without_brackets = re.sub(r"\(.*?\)|\[.*?\]", "", name[:_LONGEST_NAME])
+    split_at_capitals = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", without_brackets)
+    words = re.findall(r"[^\W_]+", key(split_at_capitals))
+    return " ".join(words)
 
 
 def mentions(name: str, words: set[str]) -> bool:
@@ -34,10 +52,18 @@ def mentions(name: str, words: set[str]) -> bool:
     return not words.isdisjoint(bare(name).split())
 
 
-def time_rank(name: str) -> int:
-    """Say how surely a name is that of the time column: 0 for not at all."""
-    for rank, words in ((5, DATE), (4, YEAR), (3, _TIME), (1, _STEP)):
-        if bare(name) in words:
-            return rank
-    is_rate = "/" in name or mentions(name, {"per", "of"})
-    return 2 if mentions(name, DATE | YEAR | _TIME) and not is_rate else 0
+def time_rank(name: str) -> TimeRank:
+    """Say how surely a name is that of the time column. The rank NONE counts as false."""
+    words = bare(name)
+    if words in DATE:
+        return TimeRank.DATE
+    if words in YEAR:
+        return TimeRank.YEAR
+    if words in _TIME:
+        return TimeRank.TIME
+    if words in _STEP:
+        return TimeRank.STEP
+    is_rate = "/" in name or mentions(name, {"per", "of"})  # "pelts per year" is no time.
+    if mentions(name, DATE | YEAR | _TIME) and not is_rate:
+        return TimeRank.MENTION
+    return TimeRank.NONE

@@ -6,30 +6,38 @@ import re
 import numpy as np
 
 from .._messages import option
-from .cells import LONGEST_NUMBER, Column, StoredNumber, is_missing
+from .cells import LONGEST_NUMBER, QUOTED_LENGTH, Column, StoredNumber, is_missing
 
-_SIGNS = str.maketrans("−．，’", "-.,'")
+_DECIMAL_MARKS = (".", ",")
+_SIGNS = str.maketrans("−．，’", "-.,'")  # Typographic and full-width signs, to plain ones.
+# For each decimal mark: drop what parts the thousands, and write the mark as a point.
 _TO_PYTHON = {".": str.maketrans("", "", " ',"), ",": str.maketrans(",", ".", " '.")}
-_PATTERNS = {
-    decimal: re.compile(
-        rf"[-+]?(?:(?:(?!0)\d{{1,3}}(?:[{other} ']\d{{3}})+|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)"
-        r"(?:[eE][-+]?\d+)?"
-    )
-    for decimal, other in (".,", ",.")
-}
+_MISSING_CODES = (-999, -9999)
+_LARGEST_LOGARITHM = 30  # A column with a larger value holds no logarithms.
 _LIKELY_CODES = {-1.0, -9.0, -88.0, -99.0, -99.9, -888.0, -8888.0, -99999.0}
+
+
+def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    """Match a number that is written with these two marks."""
+    grouped = rf"(?!0)\d{{1,3}}(?:[{thousands} ']\d{{3}})+"  # 1,234 or 1 234, but not 0,123
+    with_whole_part = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?"
+    fraction_alone = rf"[{decimal}]\d+"
+    exponent = r"[eE][-+]?\d+"
+    return re.compile(rf"[-+]?(?:{with_whole_part}|{fraction_alone})(?:{exponent})?")
+
+
+_PATTERNS = {".": _number_pattern(".", thousands=","), ",": _number_pattern(",", thousands=".")}
 
 
 def to_number(cell: str, decimal: str) -> float | None:
     """Read a cell with the given decimal mark; return None if it is not a finite number."""
     if isinstance(cell, StoredNumber) or cell.isdecimal():
         number = float(cell)
-    elif len(cell) > LONGEST_NUMBER:
-        return None
-    elif _PATTERNS[decimal].fullmatch(cell := cell.translate(_SIGNS)):
-        number = float(cell.translate(_TO_PYTHON[decimal]))
     else:
-        return None
+        plain = cell.translate(_SIGNS)
+        if len(cell) > LONGEST_NUMBER or not _PATTERNS[decimal].fullmatch(plain):
+            return None
+        number = float(plain.translate(_TO_PYTHON[decimal]))
     return number if math.isfinite(number) else None
 
 
@@ -39,8 +47,10 @@ def without_missing(column: Column, marks: list[str]) -> Column:
     codes = {to_number(mark, ".") for mark in marks} - {None}
 
     def is_absent(cell: str) -> bool:
-        is_code = bool(codes) and not codes.isdisjoint(to_number(cell, mark) for mark in ".,")
-        return is_missing(cell) or cell.casefold() in texts or is_code
+        if is_missing(cell) or cell.casefold() in texts:
+            return True
+        # A code is compared as a number, so that "-99" stands for "-99.0" and "-99,0" too.
+        return bool(codes) and any(to_number(cell, mark) in codes for mark in _DECIMAL_MARKS)
 
     return column._replace(cells=["" if is_absent(cell) else cell for cell in column.cells])
 
@@ -67,13 +77,13 @@ def parse_numbers(
     numbers = [to_number(cell, mark) if cell else math.nan for cell in column.cells]
     if None in numbers:
         index = numbers.index(None)
+        with_mark = f' with the decimal mark "{decimal}"' if decimal else ""
         raise ValueError(
-            f"{column.quote(index)} is not a number"
-            + (f' with the decimal mark "{decimal}"' if decimal else "")
-            + ". Correct it, or if it means no value set "
-            + option("missing", column.cells[index][:40])
+            f"{column.quote(index)} is not a number{with_mark}. Correct it, or if it means no "
+            f"value set {option('missing', column.cells[index][:QUOTED_LENGTH])}"
         )
-    return np.array([math.nan if n in (-999, -9999) else n for n in numbers])  # As in "-9,999".
+    # A code written as "-9,999" shows itself only once it has been read as a number.
+    return np.array([math.nan if number in _MISSING_CODES else number for number in numbers])
 
 
 def refuse_likely_code(column: Column, numbers: np.ndarray) -> None:
@@ -81,27 +91,43 @@ def refuse_likely_code(column: Column, numbers: np.ndarray) -> None:
     negative = set(numbers[numbers < 0])
     if len(negative) != 1 or not negative <= _LIKELY_CODES:
         return
-    if negative != {-1.0} or np.nanmax(numbers) > 30:  # A logarithm may well be -1.
-        index = int(np.argmax(numbers < 0))
-        raise ValueError(
-            f"{column.quote(index)} is the only negative value, and looks like a code for no "
-            f"value. If it is, set {option('missing', f'{numbers[index]:g}')}"
-        )
+    if negative == {-1.0} and np.nanmax(numbers) <= _LARGEST_LOGARITHM:
+        return  # A logarithm may well be -1.
+    index = int(np.argmax(numbers < 0))
+    code = f"{numbers[index]:g}"
+    raise ValueError(
+        f"{column.quote(index)} is the only negative value, and looks like a code for no "
+        f"value. If it is, set {option('missing', code)}"
+    )
 
 
 def _witnesses(column: Column) -> dict[str, int]:
-    """For each decimal mark, find the first cell that is a number with that mark alone."""
+    """For each decimal mark, find its witness: the first cell that only it can read.
+
+    "1.5" is a witness for the point. "1.500" is none, because it may be fifteen hundred.
+    """
     found: dict[str, int] = {}
     for index, cell in enumerate(column.cells):
-        if cell.isascii() and "," not in cell and cell.count(".") <= ("." in found):
-            continue  # It can tell nothing new.
-        marks = [mark for mark in ".," if to_number(cell, mark) is not None]
+        if _tells_nothing_new(cell, point_is_found="." in found):
+            continue
+        marks = [mark for mark in _DECIMAL_MARKS if to_number(cell, mark) is not None]
         if len(marks) == 1:
             found.setdefault(marks[0], index)
     return found
 
 
+def _tells_nothing_new(cell: str, point_is_found: bool) -> bool:
+    """Rule out most cells without parsing them twice, which is slow in a long column."""
+    if "," in cell or not cell.isascii():
+        return False
+    points = cell.count(".")
+    if points == 1:
+        return point_is_found  # At most, it is one more witness for the point.
+    return points == 0  # Two points, as in "1.234.567", speak for the decimal comma.
+
+
 def _decimal_mark(column: Column, elsewhere: str | None, notes: list[str]) -> str:
+    """Choose a column's mark: by a witness, by trailing zeros, or by the rest of the file."""
     witnesses = _witnesses(column)
     if len(witnesses) == 2:
         raise ValueError(
@@ -112,7 +138,7 @@ def _decimal_mark(column: Column, elsewhere: str | None, notes: list[str]) -> st
         return next(iter(witnesses))
     unsure = [i for i, cell in enumerate(column.cells) if _readings_differ(cell)]
     if not unsure:
-        return "."
+        return "."  # Either mark gives the same numbers.
     cell = column.cells[unsure[0]]
     mark = _mark_by_trailing_zeros(column, unsure) or elsewhere
     if mark is None:
@@ -121,7 +147,7 @@ def _decimal_mark(column: Column, elsewhere: str | None, notes: list[str]) -> st
             f"{to_number(cell, ','):g}. Say which mark parts the decimals: "
             f"{option('decimal', '.')} or {option('decimal', ',')}"
         )
-    if mark not in cell:
+    if mark not in cell:  # The cell's own mark was taken to part thousands.
         notes.append(f"Read {column.quote(unsure[0])} as {to_number(cell, mark):g}.")
     return mark
 

@@ -2,15 +2,18 @@
 
 import re
 from collections import Counter
+from collections.abc import Container
 from itertools import pairwise
 
 import numpy as np
 
 from .._messages import listed, option
 from . import names
-from .cells import Column, is_date, is_missing, is_numeric, key, mostly_numeric
-from .layout import Table
+from .cells import Column, Table, is_date, is_missing, is_numeric, key, mostly_numeric
 from .numbers import to_number
+
+_YEAR = re.compile(r"(1\d|20)\d\d([.,]\d+)?")  # From 1000 to 2099, perhaps with decimals.
+_FEWEST_ROW_NUMBERS = 5  # A shorter run of 1, 2, 3, ... may be counts.
 
 
 def named_column(table: Table, name: str) -> int:
@@ -30,19 +33,20 @@ def time_columns(table: Table, notes: list[str]) -> list[int]:
     ranks = {i: names.time_rank(column.name) for i, column in numeric.items()}
     if not any(ranks.values()):
         return [_time_by_content(numeric, table, notes)]
-    best = [i for i, rank in ranks.items() if rank == max(ranks.values())]
+    highest = max(ranks.values())
+    best = [i for i, rank in ranks.items() if rank == highest]
     if len(best) > 1:
         raise ValueError(
             f"each of {listed([table.names[i] for i in best])} may be the time. Choose, as in "
             f"{option('time', table.names[best[0]])}"
         )
-    if not names.mentions(table.names[best[0]], names.YEAR) or max(ranks.values()) > 4:
-        return best
-    month, day, part = (
-        [i for i, name in enumerate(table.names) if names.bare(name) in words][:1]
-        for words in (names.MONTH, names.DAY, names.PER_YEAR)
-    )
-    clock = best + (month + day if month else part)
+    if highest == names.TimeRank.DATE or not names.mentions(table.names[best[0]], names.YEAR):
+        return best  # Only a plain year leaves something for other columns to add.
+    month = _first_named(table, names.MONTH)
+    if month:
+        clock = best + month + _first_named(table, names.DAY)
+    else:
+        clock = best + _first_named(table, names.PER_YEAR)
     if len(clock) > 1:
         notes.append(f"Took the time from {listed([table.names[i] for i in clock])}.")
     return clock
@@ -58,11 +62,18 @@ def label_columns(columns: dict[int, Column], times: np.ndarray) -> list[int]:
     species = [i for i in text if names.mentions(columns[i].name, names.SPECIES)]
     groups = [i for i, column in columns.items() if _names_a_group(column) and i not in species]
     chosen = species[:1]
-    for i in dict.fromkeys(species[1:] + groups + text):
-        if len(set(columns[i].cells)) > len(times) / 2 or not all(columns[i].cells[:1]):
-            continue
-        before, after = (_repeats(times, [columns[j] for j in js]) for js in (chosen, [*chosen, i]))
-        if after < before and before >= len(times) / 10:
+    candidates = dict.fromkeys(species[1:] + groups + text)  # Each once, the likeliest first.
+    for i in candidates:
+        cells = columns[i].cells
+        is_too_varied = len(set(cells)) > len(times) / 2  # Its series would have under two rows.
+        starts_blank = cells[:1] == [""]
+        if is_too_varied or starts_blank:
+            continue  # It holds remarks, not labels.
+        labels = [columns[j] for j in chosen]
+        repeats_without = _repeats(times, labels)
+        repeats_with = _repeats(times, [*labels, columns[i]])
+        # Repeats in under a tenth of the rows are slips, and no sign of several series.
+        if repeats_with < repeats_without and repeats_without >= len(times) / 10:
             chosen.append(i)
     return sorted(chosen)
 
@@ -70,7 +81,7 @@ def label_columns(columns: dict[int, Column], times: np.ndarray) -> list[int]:
 def value_columns(columns: dict[int, Column], is_long: bool) -> list[int]:
     """Choose the columns of numbers, leaving out calendars, coordinates and row numbers."""
     values = [i for i, c in columns.items() if mostly_numeric(c.cells) and not _is_bookkeeping(c)]
-    if is_long:
+    if is_long:  # Where a column names the series, one such as "count" is the only value.
         values = [i for i in values if names.bare(columns[i].name) in names.ABUNDANCE] or values
     if not values:
         raise ValueError(
@@ -79,11 +90,19 @@ def value_columns(columns: dict[int, Column], is_long: bool) -> list[int]:
     return values
 
 
+def _first_named(table: Table, words: Container[str]) -> list[int]:
+    """Return the position of the first column with one of these names, as a list of one or none."""
+    positions = [i for i, name in enumerate(table.names) if names.bare(name) in words]
+    return positions[:1]
+
+
 def _time_by_content(numeric: dict[int, Column], table: Table, notes: list[str]) -> int:
+    """Take the one column of dates or years, or else the first numbers if they are in order."""
     cells = {i: list(filter(is_numeric, column.cells)) for i, column in numeric.items()}
     found = [i for i in cells if all(map(is_date, cells[i])) or _are_years(cells[i])]
     if len(found) != 1:
-        found = [i for i in list(cells)[:1] if _is_monotonic(cells[i])]
+        leftmost = list(cells)[:1]
+        found = [i for i in leftmost if _is_monotonic(cells[i])]
     if not found or len(table.names) < 2:
         raise ValueError(
             f"none of its columns ({listed(table.names)}) is clearly the time. Name it with "
@@ -94,15 +113,18 @@ def _time_by_content(numeric: dict[int, Column], table: Table, notes: list[str])
 
 
 def _are_years(cells: list[str]) -> bool:
-    if not all(re.fullmatch(r"(1\d|20)\d\d([.,]\d+)?", cell) for cell in cells):
+    """Years, unlike counts of the same size, mostly follow one another at one step."""
+    if not all(map(_YEAR.fullmatch, cells)):
         return False
     years = sorted({int(cell[:4]) for cell in cells})
-    steps = Counter(b - a for a, b in pairwise(years))
-    return 2 * max(steps.values(), default=0) >= len(years)
+    steps = Counter(later - earlier for earlier, later in pairwise(years))
+    at_usual_step = max(steps.values(), default=0)
+    return at_usual_step >= len(years) / 2
 
 
 def _is_monotonic(cells: list[str]) -> bool:
-    steps = np.diff(np.array([to_number(cell.replace(",", "."), ".") for cell in cells], float))
+    numbers = [to_number(cell.replace(",", "."), ".") for cell in cells]
+    steps = np.diff(np.array(numbers, float))
     return bool((steps > 0).all() or (steps < 0).all())
 
 
@@ -117,13 +139,21 @@ def _names_a_group(column: Column) -> bool:
 
 
 def _repeats(times: np.ndarray, labels: list[Column]) -> int:
-    return len(times) - len(set(zip(times.tolist(), *(c.cells for c in labels), strict=True)))
+    """Count the rows that have the time and the labels of an earlier row."""
+    distinct = set(zip(times.tolist(), *(column.cells for column in labels), strict=True))
+    return len(times) - len(distinct)
 
 
 def _is_bookkeeping(column: Column) -> bool:
-    size = len(column.cells)
-    counts_up = any(column.cells == [str(n) for n in range(n0, n0 + size)] for n0 in (0, 1))
-    numbers_rows = counts_up and size > 4 and names.bare(column.name) not in names.ABUNDANCE
-    is_calendar = names.time_rank(column.name) > 0 or is_date(column.cells[0])
+    is_calendar = bool(names.time_rank(column.name)) or is_date(column.cells[0])
     is_label = names.bare(column.name) in names.BOOKKEEPING or _names_a_group(column)
-    return numbers_rows or is_calendar or is_label
+    return is_calendar or is_label or _numbers_the_rows(column)
+
+
+def _numbers_the_rows(column: Column) -> bool:
+    """Match an index that counts up from 0, as in pandas, or from 1, as in R."""
+    size = len(column.cells)
+    if size < _FEWEST_ROW_NUMBERS or names.bare(column.name) in names.ABUNDANCE:
+        return False
+    counting = [str(number) for number in range(size + 1)]
+    return column.cells in (counting[:-1], counting[1:])

@@ -1,23 +1,24 @@
 """The reader's public face: a file in, a tidy table out."""
 
 import os
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from .._messages import counted, listed, option
 from . import roles
-from .cells import Column, Row, Sheet, key, mostly_numeric
-from .layout import Table, check_widths, find_table, timed_rows, with_months_stacked
-from .numbers import parse_numbers, refuse_likely_code, shown_decimal, without_missing
+from .cells import Row, Sheet, Table, key, mostly_numeric
+from .layout import check_widths, find_table, timed_rows
+from .long_form import Choices, long_rows
+from .repeats import without_repeats
+from .reshaping import with_months_stacked
 from .text import text_sheet
-from .times import from_parts, parse_dates
 from .workbook import frame_sheet, workbook_sheet
 
 MAX_BYTES = 10_000_000
+# A file's first bytes tell its format, whatever its name. A workbook is a zip archive.
+_ZIP = b"PK\x03\x04"
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"%PDF": "a PDF",
@@ -86,22 +87,44 @@ def read_series(
     ------
     ValueError
         If the file is too large, malformed or ambiguous.
+
+
+    Examples
+    --------
+    A file with a title, semicolons, decimal commas and a missing value needs no options.
+
+    >>> import rmlib
+    >>> from pathlib import Path
+    >>> lines = ["Trapping survey", "year;voles", "1990;4,5", "1991;NA", "1992;12,25"]
+    >>> _ = Path("voles.csv").write_text("\\n".join(lines))
+    >>> table = rmlib.read_series("voles.csv")
+    >>> table
+      series    time  value
+    0  voles  1990.0   4.50
+    1  voles  1991.0    NaN
+    2  voles  1992.0  12.25
+    >>> table.attrs["notes"]
+    ['Skipped as not data: line 1 ("Trapping survey").']
     """
     if decimal not in (None, ".", ","):
         raise ValueError(f'decimal must be "." or ",", not {decimal!r}')
     if repeats not in (None, "mean", "sum"):
         raise ValueError(f'repeats must be "mean" or "sum", not {repeats!r}')
+    labels = None if by is None else _as_list(by)
+    choices = Choices(_as_list(value), labels, decimal, dates, _as_list(missing))
     notes: list[str] = []
     is_frame = isinstance(source, pd.DataFrame)
     try:
         if isinstance(source, pd.DataFrame):
             notes += source.attrs.get("notes", [])
-            cells, header = frame_sheet(source), 1
+            cells = frame_sheet(source)
+            header = 1
         else:
             cells = _load(Path(source).expanduser(), sheet, encoding, separator, notes)
-        table, clock = _timed_table(find_table(cells, header, notes), time, dates, notes)
-        rows = _long_rows(table, clock, value, by, decimal, dates, _as_list(missing), notes)
-        result = _without_repeats(rows, repeats, table.sheet.word, notes)
+        table = find_table(cells, header, notes)
+        table, clock = _timed_table(table, time, dates, notes)
+        rows = long_rows(table, clock, choices, notes)
+        result = without_repeats(rows, repeats, table.sheet.word, notes)
     except ValueError as error:
         name = "the table" if is_frame else Path(source).name
         raise ValueError(f"Cannot read {name}: {error}.") from None
@@ -127,7 +150,7 @@ def _load(
     for mark, kind in _OTHER_FORMATS.items():
         if data.startswith(mark):
             raise ValueError(f"it is {kind}. Save the table as CSV or xlsx")
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(_ZIP):
         return workbook_sheet(data, sheet, notes)
     return text_sheet(data, encoding, separator, notes)
 
@@ -138,132 +161,27 @@ def _timed_table(
     """Return the rows of data, and the positions of the columns that give their time."""
     if time == "row" and "row" not in map(key, table.names):
         check_widths(table)
-        lines = Counter(row.line for row in table.sheet.comments)
-        steps = np.cumsum([line not in lines for line in range(table.rows[-1].line + 1)])
-        start = steps[table.rows[0].line] - 1
-        rows = [Row(row.line, [str(steps[row.line] - start), *row.cells]) for row in table.rows]
-        return Table(["row", *table.names], rows, table.sheet), [0]
+        return _with_row_numbers(table), [0]
     if time is None:
         clock = roles.time_columns(table, notes)
     else:
         clock = [roles.named_column(table, str(time))]
+    # Dates in the user's own format may not look like dates. Then no row can be ruled out.
     if dates is None or mostly_numeric(table.column(clock[0]).cells):
         table = timed_rows(table, clock[0], notes)
     check_widths(table)
-    if time is None and (stacked := with_months_stacked(table, notes)) is not table:
-        return stacked, roles.time_columns(stacked, [])
+    if time is None:
+        stacked = with_months_stacked(table, notes)
+        if stacked is not table:
+            return stacked, roles.time_columns(stacked, notes=[])
     return table, clock
 
 
-def _long_rows(
-    table: Table,
-    clock: list[int],
-    value: _Names,
-    by: _Names,
-    decimal: str | None,
-    dates: str | None,
-    missing: list[str],
-    notes: list[str],
-) -> pd.DataFrame:
-    """Give each value a row, with its series, time and line."""
-    others = {i: table.column(i) for i in range(len(table.names)) if i not in clock}
-    blanked = {i: without_missing(column, missing) for i, column in others.items()}
-    usual = shown_decimal([table.column(clock[0]), *blanked.values()])
-    usual = usual or ("." if table.sheet.separator == "," else None)
-    times = _times([table.column(i) for i in clock], dates, decimal, usual, notes)
-    labels, values = _labels_and_values(table, others, blanked, times, by, value)
-    if unused := [c.name for i, c in others.items() if i not in labels + values and any(c.cells)]:
-        notes.append(f"Columns not used: {listed(unused)}.")
-    prefixes = _labels([others[i] for i in labels], notes)
-    parts = []
-    for column in (blanked[i] for i in values):
-        numbers = parse_numbers(column, decimal, usual, notes)
-        refuse_likely_code(column, numbers)
-        suffix = f": {column.name}" if len(values) > 1 else ""
-        series = [prefix + suffix for prefix in prefixes] if labels else str(column.name)
-        part = {"series": series, "time": times, "value": numbers, "line": column.lines}
-        parts.append(pd.DataFrame(part))
-    return pd.concat(parts, ignore_index=True)
-
-
-def _times(
-    columns: list[Column],
-    dates: str | None,
-    decimal: str | None,
-    usual: str | None,
-    notes: list[str],
-) -> np.ndarray:
-    if len(columns) > 1:
-        return from_parts(*columns)
-    times = parse_dates(columns[0], dates, notes)
-    return parse_numbers(columns[0], decimal, usual, notes) if times is None else times
-
-
-def _labels_and_values(
-    table: Table,
-    others: dict[int, Column],
-    blanked: dict[int, Column],
-    times: np.ndarray,
-    by: _Names,
-    value: _Names,
-) -> tuple[list[int], list[int]]:
-    values = [roles.named_column(table, name) for name in _as_list(value)]
-    labels = [roles.named_column(table, name) for name in _as_list(by) if name != "none"]
-    if len({*values, *labels} & set(others)) < len(values) + len(labels):
-        raise ValueError("a column can be only one of time, value and by, and only once")
-    if by is None:
-        free = {i: column for i, column in blanked.items() if i not in values}
-        labels = roles.label_columns(free, times)
-    free = {i: column for i, column in blanked.items() if i not in labels}
-    return labels, values or roles.value_columns(free, is_long=bool(labels))
-
-
-def _labels(columns: list[Column], notes: list[str]) -> list[str]:
-    """Name each row's series, writing "Hare", "hare" and "hare." in their commonest way."""
-    uniform = []
-    for column in columns:
-        if "" in column.cells:
-            raise ValueError(
-                f"{column.quote(column.cells.index(''))} does not say which series the row belongs "
-                f"to. Fill it in, or choose other columns with {option('by', 'NAME')}"
-            )
-        first: dict[str, str] = {}
-        usual = {c: first.setdefault(key(c), c) for c, _ in Counter(column.cells).most_common()}
-        notes += [f'Took "{cell}" to be "{name}".' for cell, name in usual.items() if cell != name]
-        prefix = f"{column.name} " if mostly_numeric(column.cells) else ""
-        uniform.append([prefix + usual[cell] for cell in column.cells])
-    return [", ".join(parts) for parts in zip(*uniform, strict=True)]
-
-
-def _without_repeats(
-    rows: pd.DataFrame, how: str | None, word: str, notes: list[str]
-) -> pd.DataFrame:
-    """Sort the rows, and leave one for each time of each series."""
-    observed = rows.dropna()
-    repeated = observed[observed.duplicated(["series", "time"])]
-    if how is None:
-        _refuse_conflicts(observed, word)
-    if len(repeated):
-        action = f"took the {how}" if how else "the values are the same, so each counts once"
-        where = f"{word} {listed(repeated.line.unique().tolist())}"
-        notes.append(f"Found {counted(len(repeated), 'repeated time')} ({where}): {action}.")
-    groups = rows.groupby(["series", "time"]).value
-    values = groups.sum(min_count=1) if how == "sum" else groups.mean() if how else groups.first()
-    order = {name: n for n, name in enumerate(rows.series.unique())}
-    return values.reset_index().sort_values(
-        "series", key=lambda names: names.map(order), kind="stable", ignore_index=True
-    )
-
-
-def _refuse_conflicts(observed: pd.DataFrame, word: str) -> None:
-    distinct = observed.drop_duplicates(["series", "time", "value"])
-    later = distinct[distinct.duplicated(["series", "time"])]
-    if len(later):
-        row = later.iloc[0]
-        same = distinct[(distinct.series == row.series) & (distinct.time == row.time)]
-        when = f"{row.time:%Y-%m-%d}" if isinstance(row.time, pd.Timestamp) else f"{row.time:.10g}"
-        raise ValueError(
-            f'{word}s {same.line.iloc[0]} and {row.line} give "{row.series}" different values for '
-            f"the repeated time {when}. Combine them with {option('repeats', 'mean')}, or name the "
-            f"column that tells the rows apart with {option('by', 'NAME')}"
-        )
+def _with_row_numbers(table: Table) -> Table:
+    """Add a first column that counts from 1. A blank line takes a step, and a comment does not."""
+    comment_lines = {row.line for row in table.sheet.comments}
+    takes_a_step = [line not in comment_lines for line in range(table.rows[-1].line + 1)]
+    steps = np.cumsum(takes_a_step)
+    numbers = steps - steps[table.rows[0].line] + 1
+    rows = [Row(row.line, [str(numbers[row.line]), *row.cells]) for row in table.rows]
+    return Table(["row", *table.names], rows, table.sheet)

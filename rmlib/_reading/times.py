@@ -3,47 +3,60 @@
 import calendar
 import re
 import warnings
+from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from .._messages import option
-from .cells import Column, is_date
+from .cells import SAMPLED_CELLS, Column, is_date
 from .names import DATE, MONTH, PER_YEAR, bare, mentions
 from .numbers import parse_numbers, to_number
 
-_DAYS = [
-    mark.join(order)
-    for mark in "/.-"
-    for year in ("%Y", "%y")
-    for order in (("%d", "%m", year), ("%m", "%d", year), (year, "%m", "%d"))
-]
-_NAMED = [
-    form.replace("%b", month).replace("%Y", year).replace(" ", mark)
-    for form in ("%d %b %Y", "%b %d, %Y", "%b %d %Y", "%Y %b %d", "%b %Y", "%Y %b")
-    for month in ("%b", "%B")
-    for year in (("%Y",) if form.startswith("%Y") else ("%Y", "%y"))
-    for mark in " -/"
-]
+_SERIAL_ZERO = np.datetime64("1899-12-30", "us")  # Day 0 of a spreadsheet's dates.
+_LEAST_SERIAL = 10_000  # It falls in 1927. Smaller numbers may be years, or days of a study.
+_SECONDS_IN_A_DAY = 86_400
+_FEWEST_MONTHS = 6  # It takes this many different endings to show that 1990.01 is a month.
 _CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
-_FORMATS = [day + clock for day in _DAYS for clock in _CLOCKS] + _NAMED
-_FORMATS += ["%m/%Y", "%m-%Y", "%Y/%m"]
 _MONTH_NUMBERS = {name.lower(): str(n) for n, name in enumerate(calendar.month_abbr) if n}
+
+
+def _formats_in_digits() -> Iterator[str]:
+    """Yield the formats of dates such as 31/01/1990 and 01-31-90 12:30."""
+    for mark, year in product("/.-", ("%Y", "%y")):
+        for order in (("%d", "%m", year), ("%m", "%d", year), (year, "%m", "%d")):
+            for clock in _CLOCKS:
+                yield mark.join(order) + clock
+
+
+def _formats_with_month_names() -> Iterator[str]:
+    """Yield the formats of dates such as 31 January 1990 and Jan-90."""
+    for form in ("%d %b %Y", "%b %d, %Y", "%b %d %Y", "%Y %b %d", "%b %Y", "%Y %b"):
+        # A leading year of two digits could not be told from a day.
+        years = ["%Y"] if form.startswith("%Y") else ["%Y", "%y"]
+        for month, year, mark in product(("%b", "%B"), years, " -/"):
+            yield form.replace("%b", month).replace("%Y", year).replace(" ", mark)
+
+
+_FORMATS = [*_formats_in_digits(), *_formats_with_month_names(), "%m/%Y", "%m-%Y", "%Y/%m"]
 
 
 def parse_dates(column: Column, form: str | None, notes: list[str]) -> np.ndarray | None:
     """Read a time column that is not plain numbers; return None if it is plain numbers."""
     if form is not None:
-        return _complete(column, {form: _read(column.cells, form)}, notes)
-    sample = column.cells[:1000]
-    if 2 * sum(map(is_date, sample)) <= len(sample):
+        return _read_column(column, [form], notes)
+    sample = column.cells[:SAMPLED_CELLS]
+    if sum(map(is_date, sample)) <= len(sample) / 2:
         return _from_digits(column, notes)
-    if (winters := _from_winters(column, notes)) is not None:
+    winters = _from_winters(column, notes)
+    if winters is not None:
         return winters
     if re.match(r"\d{4}-\d", column.cells[0]):
-        return _complete(column, {"ISO8601": _read(column.cells, "ISO8601")}, notes)
+        return _read_column(column, ["ISO8601"], notes)
+    # Only the formats that fit the first cell are worth trying on them all.
     forms = [form for form in _FORMATS if not np.isnat(_read(column.cells[:1], form)[0])]
-    return _complete(column, {form: _read(column.cells, form) for form in forms}, notes)
+    return _read_column(column, forms, notes)
 
 
 def from_parts(year: Column, month: Column, day: Column | None = None) -> np.ndarray:
@@ -51,8 +64,11 @@ def from_parts(year: Column, month: Column, day: Column | None = None) -> np.nda
     if bare(month.name) in PER_YEAR:
         return _from_fractions(year, month)
     months = [_MONTH_NUMBERS.get(cell[:3].lower(), cell) for cell in month.cells]
-    parts = zip(year.cells, months, day.cells if day else ["1"] * len(months), strict=True)
-    cells = ["-".join(re.sub(r"[.,]0+$", "", part) for part in date) for date in parts]
+    days = day.cells if day else ["1"] * len(months)
+    cells = []
+    for parts in zip(year.cells, months, days, strict=True):
+        whole_numbers = [re.sub(r"[.,]0+$", "", part) for part in parts]  # "1990.0" is 1990.
+        cells.append("-".join(whole_numbers))
     dates = _read(cells, "%Y-%m-%d")
     if np.isnat(dates).any():
         index = int(np.argmax(np.isnat(dates)))
@@ -67,12 +83,14 @@ def _from_fractions(year: Column, part: Column) -> np.ndarray:
     """Make decimal years from quarters, weeks or days of the year."""
     parts = PER_YEAR[bare(part.name)]
     numbers = np.array([to_number(cell.lstrip("QqWw"), ".") for cell in part.cells], dtype=float)
-    if not (valid := (numbers >= 0) & (numbers < parts + 1)).all():
+    valid = (numbers >= 0) & (numbers < parts + 1)  # Some calendars have a week 0 or a week 53.
+    if not valid.all():
         raise ValueError(
             f"{part.quote(int(np.argmin(valid)))} is not a part of a year. Correct it, or use the "
             f"years alone with {option('time', year.name)}"
         )
-    return parse_numbers(year, None, None, []) + (numbers - 1) / parts
+    years = parse_numbers(year, decimal=None, elsewhere=None, notes=[])
+    return years + (numbers - 1) / parts
 
 
 def _read(cells: list[str], form: str) -> np.ndarray:
@@ -88,20 +106,26 @@ def _read(cells: list[str], form: str) -> np.ndarray:
     return dates.tz_localize(None).to_numpy().astype("datetime64[us]")
 
 
-def _complete(column: Column, readings: dict[str, np.ndarray], notes: list[str]) -> np.ndarray:
-    """Return the one reading that fits every cell."""
+def _read_column(column: Column, forms: list[str], notes: list[str]) -> np.ndarray:
+    """Read a column in the formats that fit every cell, provided that they agree."""
+    readings = {form: _read(column.cells, form) for form in forms}
     fitting = {form: dates for form, dates in readings.items() if not np.isnat(dates).any()}
     if not fitting:
-        index = max((int(np.argmax(np.isnat(dates))) for dates in readings.values()), default=0)
+        # The format that gets furthest is probably the right one, so blame the cell that stops it.
+        first_failures = [int(np.argmax(np.isnat(dates))) for dates in readings.values()]
+        index = max(first_failures, default=0)
         raise ValueError(
             f"{column.quote(index)} is not a date in the format of the column. Correct it, or give "
             f"the format, as in {option('dates', '%d/%m/%Y')}"
         )
-    (form, dates), *others = fitting.items()
-    for other_form, other in others:
+    form, *other_forms = fitting
+    dates = fitting[form]
+    for other_form in other_forms:
+        other = fitting[other_form]
         if (dates != other).any():
             index = int(np.argmax(dates != other))
-            first, second = (np.datetime_as_string(d[index], "D") for d in (dates, other))
+            first = np.datetime_as_string(dates[index], "D")
+            second = np.datetime_as_string(other[index], "D")
             raise ValueError(
                 f"{column.quote(index)} may be {first} or {second}. Say which with "
                 f"{option('dates', form)} or {option('dates', other_form)}"
@@ -113,16 +137,27 @@ def _in_one_span(dates: np.ndarray, notes: list[str]) -> np.ndarray:
     """Choose the centuries of two-digit years so that the record has no needless hole."""
     index = pd.DatetimeIndex(dates)
     years = np.unique(index.year)
+    # Two-digit years lie on a circle of 100. The record ends where the widest hole begins, so
+    # the years after that hole belong to the century before.
     holes = np.diff(years, append=years[0] + 100)
-    late = index.year > years[np.argmax(holes)]
+    last_year = years[np.argmax(holes)]
+    late = index.year > last_year
     index = index.where(~late, index - pd.DateOffset(years=100))
     notes.append(f"Took the two-digit years to run from {index.year.min()} to {index.year.max()}.")
     return index.to_numpy()
 
 
+def _is_winter(cell: str) -> bool:
+    """Match two years in a row, as in 1990/91 or 1999-2000."""
+    span = re.fullmatch(r"(\d{4})[-–/](\d\d|\d{4})", cell)
+    if span is None:
+        return False
+    next_year = int(span[1]) + 1
+    return next_year % 100 == int(span[2]) % 100
+
+
 def _from_winters(column: Column, notes: list[str]) -> np.ndarray | None:
-    spans = [re.fullmatch(r"(\d{4})[-–/](\d\d|\d{4})", cell) for cell in column.cells]
-    if not all(span and (int(span[1]) + 1 - int(span[2])) % 100 == 0 for span in spans):
+    if not all(map(_is_winter, column.cells)):
         return None
     notes.append(f'Dated each season, such as "{column.cells[0]}", by its first year.')
     return np.array([float(cell[:4]) for cell in column.cells])
@@ -134,18 +169,23 @@ def _from_digits(column: Column, notes: list[str]) -> np.ndarray | None:
     def all_match(pattern: str) -> bool:
         return all(re.fullmatch(pattern, cell) for cell in column.cells)
 
-    year, month = r"(1[6-9]|20)\d\d", "(0[1-9]|1[0-2])"
+    year = r"(1[6-9]|20)\d\d"
+    month = "(0[1-9]|1[0-2])"
     forms = {"%Y%m%d": rf"{year}{month}[0-3]\d", "%Y%m": year + month}
-    heads, tails = {cell[:4] for cell in column.cells}, {cell[4:] for cell in column.cells}
-    if len(heads) > 1 and len(tails) > 5:
+    years = {cell[:4] for cell in column.cells}
+    endings = {cell[4:] for cell in column.cells}
+    if len(years) > 1 and len(endings) >= _FEWEST_MONTHS:
         forms["%Y.%m"] = rf"{year}\.{month}"  # As decimal years, all would fall in six weeks.
     for form, pattern in forms.items():
         if all_match(pattern):
             notes.append(f'Read "{column.name}" as dates in the format {form}.')
-            return _complete(column, {form: _read(column.cells, form)}, notes)
-    is_serial = all_match(r"[1-6]?\d{1,4}(\.\d+)?") and max(map(float, column.cells)) > 10_000
+            return _read_column(column, [form], notes)
+    is_serial = (
+        all_match(r"[1-6]?\d{1,4}(\.\d+)?") and max(map(float, column.cells)) > _LEAST_SERIAL
+    )
     if is_serial and mentions(column.name, DATE | MONTH):
         notes.append(f'Read "{column.name}" as a spreadsheet\'s day numbers, counted from 1900.')
-        seconds = np.round(np.array(column.cells, dtype=float) * 86_400).astype("timedelta64[s]")
-        return np.datetime64("1899-12-30", "us") + seconds
+        days = np.array(column.cells, dtype=float)
+        seconds = np.round(days * _SECONDS_IN_A_DAY).astype("timedelta64[s]")
+        return _SERIAL_ZERO + seconds
     return None

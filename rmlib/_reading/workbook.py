@@ -10,9 +10,12 @@ from typing import Any
 import pandas as pd
 
 from .._messages import listed, option
-from .cells import MAX_CELLS, Row, Sheet, StoredNumber, is_numeric, key, tidy
+from .cells import MAX_CELLS, Row, Sheet, StoredNumber, count_numeric, key, tidy
 
 MAX_UNPACKED_BYTES = 50_000_000
+_EARLIEST_YEAR = 1000  # An index that starts this high holds years, not row numbers.
+_ROWS_SEARCHED = 1000  # for a table, in each sheet
+_FEWEST_NUMBERS = 6  # in a table: three times, each with a value
 
 
 class _TooLarge(ValueError):
@@ -39,7 +42,7 @@ def frame_sheet(frame: pd.DataFrame) -> Sheet:
     """Lay a DataFrame out as a worksheet, with its index unless that only numbers the rows."""
     if frame.index.names != [None] or not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index()
-    elif frame.shape[1] == 1 or frame.index.min() >= 1000:
+    elif frame.shape[1] == 1 or frame.index.min() >= _EARLIEST_YEAR:
         frame = frame.reset_index(names="")
     values = [frame.columns, *frame.itertuples(index=False)]
     return Sheet([Row(n, [_cell(value) for value in row]) for n, row in enumerate(values, 1)])
@@ -61,12 +64,14 @@ def _load(data: bytes) -> dict[str, list[Row]]:
 
 def _rows(sheet: Any) -> list[Row]:
     sheet.reset_dimensions()  # Some programs record a wrong size.
-    rows, seen = [], 0
+    rows = []
+    seen = 0
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        seen += len(values) + 1
+        seen += len(values) + 1  # Empty rows take time to read too.
         if seen > MAX_CELLS:
             raise _TooLarge(f'sheet "{sheet.title}" spans more than {MAX_CELLS:,} cells')
-        if any(cells := [_cell(value) for value in values]):
+        cells = [_cell(value) for value in values]
+        if any(cells):
             rows.append(Row(line, cells))
     return rows
 
@@ -76,7 +81,9 @@ def _cell(value: object) -> str:
         return ""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return StoredNumber(str(value).removesuffix(".0"))
-    return value.isoformat() if isinstance(value, datetime.date) else tidy(str(value))
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    return tidy(str(value))
 
 
 def _only_table(sheets: dict[str, list[Row]]) -> str:
@@ -90,8 +97,9 @@ def _only_table(sheets: dict[str, list[Row]]) -> str:
 
 
 def _holds_table(rows: list[Row]) -> bool:
-    counts = [sum(map(is_numeric, row.cells)) for row in rows[:1000]]
-    return sum(count for count in counts if count >= 2) >= 6
+    """Count only the rows with two numbers or more, since a sheet of notes has lone ones."""
+    counts = [count_numeric(row.cells) for row in rows[:_ROWS_SEARCHED]]
+    return sum(count for count in counts if count >= 2) >= _FEWEST_NUMBERS
 
 
 def _named(sheets: dict[str, list[Row]], name: str) -> str:
