@@ -8,93 +8,79 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._checks import Array, finite, finite_array, known, positive
-from .._engines.compiler.jit import jit
 from .._engines.paths import Paths
-
-# A path's state. It seeks a peak (direction +1) or a trough (-1), and its best candidate so far
-# is stored times that direction, so that both searches are for a maximum.
-_DIRECTION, _BEST, _WHEN, _TROUGH, _COUNT, _SEEN = range(6)
-
-
-@jit
-def _follow(time: float, row: Array, state: Array, small: float) -> int:
-    """Take one sample of each path, without branching. Return how many have turned."""
-    direction, best, when, seen = state[_DIRECTION], state[_BEST], state[_WHEN], state[_SEEN]
-    turned = 0
-    for path in range(len(row)):
-        value, old = direction[path] * row[path], best[path]
-        when[path] = time if value > old else when[path]
-        best[path] = value if value > old else old
-        seen[path] = time if value == value else seen[path]
-        turned += old - value > small
-    return turned
-
-
-@jit
-def _scan(t: Array, values: Array, state: Array, small: float, large: float, top: float) -> Array:
-    """Update `state`, and return each large oscillation's path, time, count and height."""
-    found = []
-    for i in range(len(t)):
-        if not _follow(t[i], values[i], state, small):
-            continue
-        for path in range(values.shape[1]):
-            direction, best = state[_DIRECTION, path], state[_BEST, path]
-            value = direction * values[i, path]
-            if not best - value > small:
-                continue
-            if direction < 0:
-                state[_TROUGH, path] = -best
-            elif best <= top:
-                state[_COUNT, path] += 1
-            elif best - state[_TROUGH, path] > large:
-                found.extend([float(path), state[_WHEN, path], state[_COUNT, path], best])
-                state[_COUNT, path] = 0
-            state[_DIRECTION, path], state[_BEST, path] = -direction, -value
-            state[_WHEN, path] = t[i]
-    return np.array(found).reshape(-1, 4)
+from .turning_points import COUNT, SEEN, initial_state, scan
 
 
 class OscillationCounter:
     """`count_oscillations` one chunk at a time, for counting one stream in several ways.
 
     Call `add` with each chunk in turn, and `intervals` whenever the table is wanted.
+
+
+    Parameters
+    ----------
+    small, large, height : float
+        The thresholds of `count_oscillations`, in the series' own units.
+
+    Examples
+    --------
+    Two small oscillations lie between the two large ones, one in each chunk.
+
+    >>> import rmlib
+    >>> counter = rmlib.OscillationCounter(small=1, large=3, height=5)
+    >>> counter.add([0, 9, 0, 2])
+    >>> counter.add([0, 2, 0, 9, 0])
+    >>> counter.intervals().N.tolist()
+    [0, 2, 0]
     """
 
     def __init__(self, *, small: float, large: float, height: float) -> None:
-        self._rule = positive("small", small), positive("large", large), finite("height", height)
+        self._small = positive("small", small)
+        self._large = positive("large", large)
+        self._height = finite("height", height)
         if large < small:
             raise ValueError(f"large = {large:g} must be at least small = {small:g}")
-        self._state = np.empty((6, 0))
+        self._state = initial_state(paths=0, start=np.nan)  # The first chunk replaces it.
         self._found: list[Array] = []
-        self._samples, self._start, self._end = 0, np.nan, -np.inf
+        self._samples = 0
+        self._start = np.nan
+        self._end = -np.inf
 
     def add(self, values: ArrayLike, t: ArrayLike | None = None) -> None:
-        """Take the next samples, shape (times,) or (times, paths). `t` defaults to 0, 1, ..."""
+        """Take the next `values`, shape (times,) or (times, paths). `t` defaults to 0, 1, ..."""
         columns = _as_columns(values)
         times = self._times(t, len(columns))
         if not len(columns):
             return
         if not self._samples:
-            self._start, self._state = times[0], np.zeros((6, columns.shape[1]))
-            self._state[_DIRECTION], self._state[_BEST], self._state[_SEEN] = -1, -np.inf, times[0]
-        if columns.shape[1] != (paths := self._state.shape[1]):
+            self._start = times[0]
+            self._state = initial_state(paths=columns.shape[1], start=times[0])
+        paths = self._state.shape[1]
+        if columns.shape[1] != paths:
             raise ValueError(f"this chunk has {columns.shape[1]} paths, but the first had {paths}")
-        self._found.append(_scan(times, columns, self._state, *self._rule))
-        self._samples, self._end = self._samples + len(times), times[-1]
+        found = scan(times, columns, self._state, self._small, self._large, self._height)
+        self._found.append(found)
+        self._samples += len(times)
+        self._end = times[-1]
 
     def intervals(self) -> pd.DataFrame:
         """The table of `count_oscillations`, for the samples so far."""
         if not self._samples:
             raise ValueError("there are no samples in which to count oscillations")
         paths = np.arange(self._state.shape[1])
-        unfinished = np.column_stack([paths, *self._state[[_SEEN, _COUNT]], paths * np.nan])
+        # Each path's last interval ends at its last sample, with no peak to give it a height.
+        no_height = np.full(len(paths), np.nan)
+        unfinished = np.column_stack([paths, self._state[SEEN], self._state[COUNT], no_height])
         rows = np.concatenate([*self._found, unfinished])
-        path, end, count, height = rows[np.argsort(rows[:, 0], kind="stable")].T
+        by_path = np.argsort(rows[:, 0], kind="stable")  # A stable sort keeps the order in time.
+        path, end, count, height = rows[by_path].T
         first = np.diff(path, prepend=-1) > 0
+        previous_end = np.roll(end, 1)
         return pd.DataFrame(
             {
                 "path": path.astype(int),
-                "start": np.where(first, self._start, np.roll(end, 1)),
+                "start": np.where(first, self._start, previous_end),
                 "end": end,
                 "N": count.astype(int),
                 "height": height,
@@ -104,9 +90,11 @@ class OscillationCounter:
         )
 
     def _times(self, t: ArrayLike | None, size: int) -> Array:
-        if np.asarray(t).dtype.kind in "OUSMm" and t is not None:
+        if t is None:
+            t = self._samples + np.arange(size)
+        if np.asarray(t).dtype.kind in "OUSMm":  # objects, text, dates or durations
             raise ValueError("times must be numbers, such as years or days since the start")
-        times = finite_array("t", self._samples + np.arange(size) if t is None else t)
+        times = finite_array("t", t)
         if times.shape != (size,):
             raise ValueError(f"t needs one time for each of {size} samples, not {times.shape}")
         if np.any(np.diff(times, prepend=self._end) <= 0):
@@ -143,11 +131,16 @@ def count_oscillations(
 
     Examples
     --------
-    >>> count_oscillations([0, 9, 0, 2, 0, 2, 0, 9, 0], small=1, large=3, height=5).N.tolist()
-    [0, 2, 0]
+    >>> import rmlib
+    >>> rmlib.count_oscillations([0, 9, 0, 2, 0, 2, 0, 9, 0], small=1, large=3, height=5)
+       path  start  end  N  height  opening  censored
+    0     0    0.0  1.0  0     9.0     True     False
+    1     0    1.0  7.0  2     9.0    False     False
+    2     0    7.0  8.0  0     NaN    False      True
     """
     counter = OscillationCounter(small=small, large=large, height=height)
-    for chunk in series if isinstance(series, Iterator) else [series]:
+    chunks = series if isinstance(series, Iterator) else [series]
+    for chunk in chunks:
         counter.add(*_values_and_times(chunk, variable))
     return counter.intervals()
 
@@ -160,7 +153,8 @@ def _values_and_times(chunk: Any, variable: str | None) -> tuple[Any, Any]:
         return chunk[_chosen(variable, list(chunk.columns))], chunk.index
     if variable is not None:
         raise ValueError(f"variable = {variable!r} needs Paths or a DataFrame to choose from")
-    return chunk, chunk.index if isinstance(chunk, pd.Series) else None
+    times = chunk.index if isinstance(chunk, pd.Series) else None
+    return chunk, times
 
 
 def _chosen(variable: str | None, names: list[str]) -> str:
@@ -177,4 +171,6 @@ def _as_columns(values: ArrayLike) -> Array:
         raise ValueError(f"a series must hold numbers, not values of type {array.dtype}")
     if array.ndim not in (1, 2) or 0 in array.shape[1:]:
         raise ValueError(f"a series has the shape (times,) or (times, paths), not {array.shape}")
-    return np.require(array[:, None] if array.ndim == 1 else array, float, ["C", "W"])
+    columns = array[:, None] if array.ndim == 1 else array
+    # Any other type or layout would make numba compile the search again.
+    return np.require(columns, float, ["C_CONTIGUOUS", "WRITEABLE"])

@@ -40,6 +40,19 @@ def peak_times(
     numpy.ndarray
         The peaks' times. A flat top, or equal tops with no sufficient dip between them, make one
         peak at their middle. The first and last samples are never peaks.
+
+
+    Examples
+    --------
+    The wiggle in 1993 is a local maximum, but not a prominent one.
+
+    >>> import rmlib
+    >>> counts = [10, 90, 10, 12, 10, 80, 10]
+    >>> years = range(1990, 1997)
+    >>> rmlib.peak_times(counts, years).tolist()
+    [1991.0, 1995.0]
+    >>> rmlib.peak_times(counts, years, rule="every").tolist()
+    [1991.0, 1993.0, 1995.0]
     """
     values = np.asarray(values, dtype=float)
     times = np.arange(values.size, dtype=float) if times is None else np.asarray(times, dtype=float)
@@ -78,7 +91,9 @@ def zero_offset(values: np.ndarray) -> float:
     positive = values[values > 0]
     if positive.size == values.size:
         return 0.0
-    return float(positive.min()) / 2 if positive.size else 1.0
+    if positive.size == 0:
+        return 1.0  # The series is all zeros, so any offset serves.
+    return float(positive.min()) / 2
 
 
 def on_scale(values: np.ndarray, log: bool | None) -> np.ndarray:
@@ -88,16 +103,24 @@ def on_scale(values: np.ndarray, log: bool | None) -> np.ndarray:
 
 def least_fall(levels: np.ndarray, rule: str, prominence: float) -> float:
     """Return how far the series must fall on both sides of a peak."""
-    return prominence * float(levels.std(ddof=1)) if rule == "prominent" and levels.size > 1 else 0
+    if rule != "prominent" or levels.size < 2:
+        return 0.0
+    return prominence * float(levels.std(ddof=1))
 
 
 def peak_spans(levels: np.ndarray, fall: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the first and last index of each peak's top."""
+    # Asking for a plateau of any size makes SciPy report the edges of each top.
     tops, found = signal.find_peaks(levels, prominence=fall or None, plateau_size=1)
-    first, last = found["left_edges"], found["right_edges"]
+    first = found["left_edges"]
+    last = found["right_edges"]
     if tops.size < 2:
         return first, last
     # SciPy gives each of two equal tops the full prominence, however slight the dip between.
-    dips = np.minimum.reduceat(levels, tops)[:-1]
-    apart = (levels[tops[:-1]] != levels[tops[1:]]) | (levels[tops[1:]] - dips >= fall)
-    return first[np.r_[True, apart]], last[np.r_[apart, True]]
+    # Join such neighbours into one peak.
+    heights = levels[tops]
+    dips = np.minimum.reduceat(levels, tops)[:-1]  # the lowest level between each top and the next
+    apart = (heights[:-1] != heights[1:]) | (heights[1:] - dips >= fall)
+    starts_a_peak = np.append(True, apart)
+    ends_a_peak = np.append(apart, True)
+    return first[starts_a_peak], last[ends_a_peak]

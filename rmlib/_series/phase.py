@@ -18,6 +18,7 @@ def phase_and_radius(
     Parameters
     ----------
     x, y : array, shape (times,) or (times, paths)
+        The two series, such as prey and predator.
     centre : pair of float, optional
         By default the means of `x` and `y`.
     aspect : float
@@ -29,11 +30,18 @@ def phase_and_radius(
 
     Examples
     --------
-    >>> phase, radius = phase_and_radius([2, 0, -2, 0, 2], [0, 2, 0, -2, 0], centre=(0, 0))
-    >>> phase / np.pi, radius
-    (array([0. , 0.5, 1. , 1.5, 2. ]), array([2., 2., 2., 2., 2.]))
+    One turn round a circle of radius 2, in quarters:
+
+    >>> import rmlib
+    >>> import numpy as np
+    >>> phase, radius = rmlib.phase_and_radius([2, 0, -2, 0, 2], [0, 2, 0, -2, 0], centre=(0, 0))
+    >>> np.degrees(phase).round().tolist()
+    [0.0, 90.0, 180.0, 270.0, 360.0]
+    >>> radius.tolist()
+    [2.0, 2.0, 2.0, 2.0, 2.0]
     """
-    x, y = finite_array("x", x), finite_array("y", y)
+    x = finite_array("x", x)
+    y = finite_array("y", y)
     if x.shape != y.shape or x.ndim not in (1, 2) or not x.size:
         raise ValueError(
             f"x and y need one shape, (times,) or (times, paths), not {x.shape} and {y.shape}"
@@ -41,5 +49,8 @@ def phase_and_radius(
     point = finite_array("centre", (x.mean(), y.mean()) if centre is None else centre)
     if point.shape != (2,):
         raise ValueError(f"centre must be a pair of numbers, not {centre!r}")
-    across, up = x - point[0], (y - point[1]) / positive("aspect", aspect)
-    return np.unwrap(np.arctan2(up, across), axis=0), np.hypot(across, up)
+    across = x - point[0]  # r cos θ
+    up = (y - point[1]) / positive("aspect", aspect)  # r sin θ
+    phase = np.unwrap(np.arctan2(up, across), axis=0)
+    radius = np.hypot(across, up)
+    return phase, radius

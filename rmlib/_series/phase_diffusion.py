@@ -1,21 +1,43 @@
 """How fast an unwrapped phase spreads: the constant D in Var θ = D t + constant."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
 from .._checks import Array, finite_array, known
+from .student import student_95
 
 _LAGS = 24  # at most, within the window
 _PIECES = 8  # at least, for a standard error
-_HARMONICS = 6
+_HARMONICS = 6  # in the Fourier series of the wobble that an uneven speed gives the phase
 _MOST_ROWS = 20_000  # of the fit of those harmonics
+_ROWS_PER_UNKNOWN = 10  # at least, in that fit
+_TURN = 2 * np.pi
+_SLACK = 1e-6  # of a step, for rounding error in the times
 
 
 class PhaseDiffusion(NamedTuple):
-    """D, in squared radians per unit of time, its standard error, and its 95% interval."""
+    """D, in squared radians per unit of time, its standard error, and its 95% interval.
+
+
+    Attributes
+    ----------
+    value : float
+        The estimate of D.
+    se : float
+        Its standard error.
+    low, high : float
+        The ends of the interval.
+
+    Examples
+    --------
+    >>> import rmlib
+    >>> found = rmlib.PhaseDiffusion(value=0.041, se=0.002, low=0.037, high=0.045)
+    >>> found.low < 0.04 < found.high  # Is it consistent with a theory's D = 0.04?
+    True
+    """
 
     value: float
     se: float
@@ -48,30 +70,45 @@ def phase_diffusion(
     -------
     PhaseDiffusion
         ``(value, se, low, high)``. The interval is Student's.
+
+
+    Examples
+    --------
+    A phase that gains 1 ± 0.2 in each unit of time has D = 0.2² = 0.04.
+
+    >>> import rmlib
+    >>> import numpy as np
+    >>> gains = np.random.default_rng(1).normal(1, 0.2, size=(1000, 50))
+    >>> found = rmlib.phase_diffusion(np.arange(1000), gains.cumsum(axis=0), window=(1, 10))
+    >>> print(f"{found.value:.3f} ± {found.se:.3f}")
+    0.040 ± 0.001
     """
     known("method", [method], ["increments", "ensemble"])
     step, angles = _series(t, phase)
     lags = _lags(window, step, len(angles))
-    squares = (_along_paths if method == "increments" else _across_paths)(angles, lags)
-    slopes = np.polyfit(lags * step, squares, 1)[0]
-    value, se = float(slopes.mean()), float(slopes.std(ddof=1) / np.sqrt(len(slopes)))
-    reach = float(stdtrit(len(slopes) - 1, 0.975)) * se
-    return PhaseDiffusion(value, se, value - reach, value + reach)
+    estimator = _along_paths if method == "increments" else _across_paths
+    variances = estimator(angles, lags)
+    slopes, _intercepts = np.polyfit(lags * step, variances, deg=1)
+    value = float(slopes.mean())
+    se = float(slopes.std(ddof=1) / np.sqrt(len(slopes)))
+    half_width = student_95(len(slopes)) * se
+    return PhaseDiffusion(value, se, value - half_width, value + half_width)
 
 
 def _series(t: ArrayLike, phase: ArrayLike) -> tuple[float, Array]:
     """The time step, and the phase in the shape (times, paths)."""
-    times, angles = finite_array("t", t), finite_array("phase", phase)
+    times = finite_array("t", t)
+    angles = finite_array("phase", phase)
     if times.ndim != 1 or angles.ndim > 2 or angles.shape[:1] != times.shape or not angles.size:
         raise ValueError(
             f"phase needs a row for each time in t, but has the shape {angles.shape} "
             f"against {times.shape}"
         )
     steps = np.diff(times)
-    if not (len(steps) and steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-6, atol=0)):
+    if not (len(steps) and steps[0] > 0 and np.allclose(steps, steps[0], rtol=_SLACK, atol=0)):
         raise ValueError("t must increase in equal steps")
     angles = angles.reshape(len(times), -1)
-    if np.ptp(angles) <= 2 * np.pi and np.abs(np.diff(angles, axis=0)).max() > np.pi:
+    if np.ptp(angles) <= _TURN and np.abs(np.diff(angles, axis=0)).max() > _TURN / 2:
         raise ValueError("phase jumps back after each turn. Unwrap it first, with numpy.unwrap")
     return float(steps.mean()), angles
 
@@ -81,7 +118,8 @@ def _lags(window: ArrayLike, step: float, samples: int) -> np.ndarray:
     ends = finite_array("window", window)
     if ends.shape != (2,) or not 0 <= ends[0] < ends[1]:
         raise ValueError(f"window must be two times, with 0 <= first < last, not {window!r}")
-    first, last = np.ceil(ends[0] / step - 1e-6), np.floor(ends[1] / step + 1e-6)
+    first = np.ceil(ends[0] / step - _SLACK)
+    last = np.floor(ends[1] / step + _SLACK)
     if last >= samples:
         raise ValueError(
             f"window ends at {ends[1]:g}, but the series lasts only {(samples - 1) * step:g}"
@@ -97,40 +135,57 @@ def _across_paths(angles: Array, lags: np.ndarray) -> Array:
     if paths < _PIECES:
         raise ValueError(f"method='ensemble' needs {_PIECES} paths or more, not {paths}")
     gains = angles[lags] - angles[0]
-    return (gains - gains.mean(axis=1, keepdims=True)) ** 2 * paths / (paths - 1)
+    deviations = gains - gains.mean(axis=1, keepdims=True)
+    return deviations**2 * paths / (paths - 1)
 
 
 def _along_paths(angles: Array, lags: np.ndarray) -> Array:
     """Each piece's mean squared increment about the common trend, shape (lags, pieces)."""
-    cuts = -(-_PIECES // angles.shape[1])
+    cuts = math.ceil(_PIECES / angles.shape[1])  # pieces from each path
     length = len(angles) // cuts
     if length <= lags[-1]:
         raise ValueError(
             f"the window is too long for a standard error: it needs {cuts * (lags[-1] + 1)} "
             f"samples of each path, not {len(angles)}. Shorten it, or give more paths"
         )
-    pieces = np.hstack(np.split(_evened(angles)[: cuts * length], cuts))
+    evened = _evened(angles)[: cuts * length]
+    pieces = np.hstack(np.split(evened, cuts))
     speed = (pieces[-1] - pieces[0]).mean() / (length - 1)
-    squares = [((pieces[lag:] - pieces[: length - lag] - speed * lag) ** 2).mean(0) for lag in lags]
-    kept = 1 - lags / ((length - 1) * pieces.shape[1])  # fitting the speed absorbs the rest
-    return np.array(squares) / kept[:, None]
+    mean_squares = []
+    for lag in lags:
+        increments = pieces[lag:] - pieces[: length - lag]
+        deviations = increments - speed * lag
+        mean_squares.append((deviations**2).mean(axis=0))
+    # The speed was fitted to the same N steps, which absorbs a share lag / N of the variance.
+    total_steps = (length - 1) * pieces.shape[1]
+    share_left = 1 - lags / total_steps
+    return np.array(mean_squares) / share_left[:, None]
 
 
 def _evened(angles: Array) -> Array:
     """The phase without the wobble that an uneven speed repeats in every turn.
 
     The wobble is bounded, so it adds nothing to D, but it can hide a small D at any finite lag.
-    It is found as a Fourier series in the phase, by least squares on the steps.
+    It is found as a Fourier series in the phase, w(θ) = Σ aₖ cos kθ + bₖ sin kθ, by least
+    squares on the steps: θ_after − θ_before = constant + w(θ_after) − w(θ_before) + noise.
     """
     orders = np.arange(1, _HARMONICS + 1)
-    stride = -(-angles.size // _MOST_ROWS)
-    before, after = angles[:-1].T.ravel()[::stride], angles[1:].T.ravel()[::stride]
+    stride = math.ceil(angles.size / _MOST_ROWS)
+    before = angles[:-1].T.ravel()[::stride]
+    after = angles[1:].T.ravel()[::stride]
+    # The real part is each step's change in cos kθ, and the imaginary part that in sin kθ.
     waves = np.exp(1j * np.outer(after, orders)) - np.exp(1j * np.outer(before, orders))
     design = np.column_stack([np.ones(len(before)), waves.real, waves.imag])
-    if np.ptp(angles, axis=0).min() < 4 * np.pi or len(design) < 10 * design.shape[1]:
+    rows, unknowns = design.shape
+    if np.ptp(angles, axis=0).min() < 2 * _TURN or rows < _ROWS_PER_UNKNOWN * unknowns:
         return angles  # too little to tell a wobble from the noise
-    # The normal equations, by einsum: BLAS's threads cost more than so narrow a fit.
-    normal = np.einsum("ki,kj->ij", design, design), np.einsum("ki,k->i", design, after - before)
-    cosines, sines = np.linalg.lstsq(*normal)[0][1:].reshape(2, -1)
-    wobble = np.polynomial.polynomial.polyval(np.exp(1j * angles), [0, *(cosines - 1j * sines)])
-    return angles - wobble.real
+
+    # The normal equations XᵀX β = Xᵀy, by einsum: BLAS's threads cost more than so narrow a fit.
+    gram = np.einsum("ki,kj->ij", design, design)
+    moments = np.einsum("ki,k->i", design, after - before)
+    coefficients = np.linalg.lstsq(gram, moments)[0]
+    cosines, sines = np.split(coefficients[1:], 2)
+    # w(θ) is the real part of Σ (aₖ − i bₖ) zᵏ at z = exp(iθ), so one exponential serves all k.
+    polynomial = [0, *(cosines - 1j * sines)]
+    wobble = np.polynomial.polynomial.polyval(np.exp(1j * angles), polynomial).real
+    return angles - wobble

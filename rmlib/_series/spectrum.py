@@ -11,6 +11,8 @@ from scipy import fft, ndimage
 from .._checks import Array, finite_array, positive, require, whole
 
 _TAPER = 0.1  # the share of the series that is tapered at each end
+# The mean square of the taper's weights: 3/8 in the two ends, where it is sin², and 1 between.
+_POWER_LEFT = 1 - 2 * (1 - 3 / 8) * _TAPER
 
 
 def periodogram(
@@ -42,17 +44,26 @@ def periodogram(
 
     Examples
     --------
+    A wave of period 20 has its power at the frequency 1 / 20.
+
+    >>> import rmlib
+    >>> import numpy as np
     >>> t = np.arange(400) * 0.5
-    >>> float(1 / periodogram(np.sin(2 * np.pi * t / 20), every=0.5).idxmax())
-    20.0
+    >>> power = rmlib.periodogram(np.sin(2 * np.pi * t / 20), every=0.5)
+    >>> float(power.idxmax())
+    0.05
     """
-    values, every = _columns(series), positive("every", every)
+    values = _columns(series)
+    every = positive("every", every)
     length = fft.next_fast_len(len(values), real=True)
     kernel = _daniell(spans, length)
-    transform = fft.fft(_detrended(values) * _bell(len(values))[:, None], length, axis=0)
-    power = np.abs(transform) ** 2 * every / (len(values) * (1 - 1.25 * _TAPER))
+    tapered = _detrended(values) * _bell(len(values))[:, None]
+    transform = fft.fft(tapered, length, axis=0)
+    power = np.abs(transform) ** 2 * every / (len(values) * _POWER_LEFT)
     power[0] = power[1]  # detrending emptied frequency 0, which would drag its neighbours down
-    power = ndimage.convolve1d(power, kernel, axis=0, mode="wrap")[1 : length // 2 + 1]
+    # Smooth round the whole circle of frequencies, so that the ends have neighbours too.
+    smoothed = ndimage.convolve1d(power, kernel, axis=0, mode="wrap")
+    power = smoothed[1 : length // 2 + 1]  # the positive frequencies
     frequency = pd.Index(np.arange(1, len(power) + 1) / (length * every), name="frequency")
     if np.ndim(series) == 1:
         return pd.Series(power[:, 0], frequency, name="power")
@@ -75,9 +86,17 @@ def _columns(series: ArrayLike) -> Array:
 
 
 def _detrended(values: Array) -> Array:
+    """Subtract each column's least-squares line.
+
+    `scipy.signal.detrend` agrees to rounding error, but it solves by LAPACK, whose last bits
+    depend on the processor.
+    """
     time = np.arange(len(values))[:, None] - (len(values) - 1) / 2
     centred = values - values.mean(axis=0)
-    return centred - time * (time * centred).sum(axis=0) / (time**2).sum()
+    # With both centred, the line passes through the origin with the slope Σ t x / Σ t².
+    sum_of_products = (time * centred).sum(axis=0)
+    sum_of_squares = (time**2).sum()
+    return centred - time * sum_of_products / sum_of_squares
 
 
 def _bell(length: int) -> Array:
@@ -91,7 +110,8 @@ def _daniell(spans: int | Sequence[int], length: int) -> Array:
     """The weights of all the smoothers together."""
     widths = [whole("a span", span, least=3) for span in np.atleast_1d(spans).tolist()]
     require("a span", widths, [width % 2 == 1 for width in widths], "odd (it is a full width)")
-    if sum(widths) - len(widths) >= length:
+    combined_width = 1 + sum(width - 1 for width in widths)
+    if combined_width > length:
         raise ValueError(f"spans {widths} are too wide for a series with {length} frequencies")
     smoothers = [np.r_[0.5, np.ones(width - 2), 0.5] / (width - 1) for width in widths]
     return functools.reduce(np.convolve, smoothers, np.ones(1))
