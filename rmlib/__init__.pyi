@@ -26,6 +26,8 @@ from ._models.rosenzweig_macarthur import RosenzweigMacArthur as RosenzweigMacAr
 from ._models.sde import SDE as SDE
 from ._observed.cycle_report import CycleReport as CycleReport
 from ._observed.cycle_report import measure_cycles as measure_cycles
+from ._observed.measure import SeriesCycles as SeriesCycles
+from ._observed.settings import CycleSettings as CycleSettings
 from ._reading.series import read_series as read_series
 from ._series.bootstrap import Estimate as Estimate
 from ._series.bootstrap import bootstrap as bootstrap

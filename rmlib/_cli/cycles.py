@@ -1,4 +1,7 @@
-"""``rmlib cycles FILE``: the cycles of a user's own series."""
+"""``rmlib cycles FILE``: the cycles of a user's own series.
+
+The heavy libraries are imported inside the functions, so that ``rmlib --help`` is quick.
+"""
 
 import argparse
 import io
@@ -14,11 +17,12 @@ if TYPE_CHECKING:
     from .._observed.cycle_report import CycleReport
 
 _PLOT_FORMATS = (".png", ".pdf", ".svg")
-_OPTIONS = (
-    *("series", "rule", "prominence", "log", "max_gap", "surrogates", "resamples", "seed"),
-    *("time", "value", "by", "sheet", "header", "separator", "encoding", "decimal", "dates"),
-    *("missing", "repeats"),
-)
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")  # A spreadsheet runs a cell that starts with one of these.
+# The arguments that are passed on to `measure_cycles`, under the same names.
+_MEASURING = ("series", "rule", "prominence", "log", "max_gap", "surrogates", "resamples", "seed")
+_LAYOUT = ("time", "value", "by", "sheet", "header", "separator")
+_CELLS = ("encoding", "decimal", "dates", "missing", "repeats")
+_OPTIONS = _MEASURING + _LAYOUT + _CELLS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,15 +63,21 @@ def run(arguments: argparse.Namespace) -> None:
     from .._files import write_atomically
     from .._observed.cycle_report import measure_cycles
 
-    given = {name: getattr(arguments, name) for name in _OPTIONS}
-    report = measure_cycles(arguments.file, **{k: v for k, v in given.items() if v is not None})
+    options = {name: getattr(arguments, name) for name in _OPTIONS}
+    given = {name: value for name, value in options.items() if value is not None}
+    report = measure_cycles(arguments.file, **given)
     files = _contents(report, arguments)
     for note in report.notes:
         print(f"note: {note}", file=sys.stderr)
     for path, content in files.items():
         write_atomically(path, content)
+    written = [f"Wrote {path}" for path in files]
+    _print_safely("\n".join([report._results(), *written]))
+
+
+def _print_safely(text: str) -> None:
+    """Print, with an escape for each character that the terminal's encoding lacks."""
     encoding = sys.stdout.encoding or "utf-8"
-    text = report._results() + "".join(f"\nWrote {path}" for path in files)
     if encoding.lower() == "ascii":
         text = text.replace("±", "+/-")
     print(text.encode(encoding, "backslashreplace").decode(encoding))
@@ -79,13 +89,15 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         raise ValueError(f"--plot {arguments.plot} must end in {' or '.join(_PLOT_FORMATS)}")
     taken = {"the input file": arguments.file}
     for name in ("plot", "csv", "peaks"):
-        if (path := getattr(arguments, name)) is None:
+        path = getattr(arguments, name)
+        if path is None:
             continue
         for owner, other in taken.items():
             if _same_file(path, other):
                 raise ValueError(f"--{name} {path} would overwrite {owner}")
         if path.exists() and not path.is_file():
             raise ValueError(f"--{name} {path} is a folder or a device; give a file name")
+        # Missing folders will be made, so the nearest one that exists must be writable.
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         if not (folder.is_dir() and os.access(folder, os.W_OK)):
             raise ValueError(f"--{name} {path} cannot be written: {folder} is no writable folder")
@@ -93,8 +105,9 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
 
 
 def _same_file(first: Path, second: Path) -> bool:
-    both_exist = first.exists() and second.exists()
-    return first.samefile(second) if both_exist else first.resolve() == second.resolve()
+    if first.exists() and second.exists():
+        return first.samefile(second)  # This sees through hard links too.
+    return first.resolve() == second.resolve()
 
 
 def _contents(report: "CycleReport", arguments: argparse.Namespace) -> dict[Path, bytes]:
@@ -114,7 +127,8 @@ def _image(report: "CycleReport", kind: str) -> bytes:
     import matplotlib.pyplot as plt
 
     plt.switch_backend("agg")
-    figure, buffer = report.plot(), io.BytesIO()
+    figure = report.plot()
+    buffer = io.BytesIO()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         figure.savefig(buffer, format=kind, dpi=150)
@@ -126,8 +140,6 @@ def _image(report: "CycleReport", kind: str) -> bytes:
 
 def _csv(table: "pd.DataFrame") -> bytes:
     """Write UTF-8 that Excel recognises, with an apostrophe before a name it would run."""
-    names = [
-        f"'{name}" if name.startswith(tuple("=+-@＝＋－＠")) else name for name in table.series
-    ]
+    names = [f"'{name}" if name.startswith(_FORMULA_STARTS) else name for name in table.series]
     text = table.assign(series=names).to_csv(index=False, float_format="%.10g", lineterminator="\n")
     return text.encode("utf-8-sig")

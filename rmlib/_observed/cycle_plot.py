@@ -12,6 +12,10 @@ from .measure import SeriesCycles
 
 MOST_PANELS = 24
 _PEAK = COLORS["red"]
+_MOST_MARKERS = 400  # More would hide the line.
+_LONGEST_TITLE = 40
+_MOST_BARS = 20
+_LEAST_RATIO_FOR_LOG = 10  # of the largest value to the smallest
 
 
 def plot_cycles(found: list[SeriesCycles]) -> Figure:
@@ -37,42 +41,54 @@ def plot_cycles(found: list[SeriesCycles]) -> Figure:
 
 
 def _draw_course(ax: Axes, one: SeriesCycles) -> None:
-    samples, row = one.samples, one.summary
-    times, values = samples.time.to_numpy(), samples.value.to_numpy()
-    breaks = np.flatnonzero(np.diff(samples.stretch.to_numpy())) + 1
-    broken = np.insert(times, breaks, times[breaks]), np.insert(values, breaks, np.nan)
-    ax.plot(*broken, color=COLORS["blue"], lw=1, marker="o" if len(times) <= 400 else "", ms=2)
-    label = f"peaks ({'every local maximum' if row['rule'] == 'every' else 'prominent rule'})"
-    ax.plot(one.peaks.time, one.peaks.value, "v", color=_PEAK, ms=6, label=label)
+    row = one.summary
+    times = one.samples.time.to_numpy()
+    values = one.samples.value.to_numpy()
+    breaks = np.flatnonzero(np.diff(one.samples.stretch.to_numpy())) + 1
+    # A NaN at each gap breaks the line there.
+    broken_times = np.insert(times, breaks, times[breaks])
+    broken_values = np.insert(values, breaks, np.nan)
+    marker = "o" if len(times) <= _MOST_MARKERS else ""
+    ax.plot(broken_times, broken_values, color=COLORS["blue"], lw=1, marker=marker, ms=2)
+
+    rule = "every local maximum" if row["rule"] == "every" else "prominent rule"
+    ax.plot(one.peaks.time, one.peaks.value, "v", color=_PEAK, ms=6, label=f"peaks ({rule})")
     if breaks.size:
-        spans = list(zip(times[breaks - 1], times[breaks] - times[breaks - 1], strict=True))
+        starts = times[breaks - 1]
+        widths = times[breaks] - starts
+        spans = list(zip(starts, widths, strict=True))
         ax.broken_barh(spans, (0, 1), transform=ax.get_xaxis_transform(), fc="0.9", label="gap")
     if row["scale"] == "log":
         _use_log_axis(ax, values)
+
     ax.set(xlabel="date" if row["unit"] else "time", ylabel="abundance")
-    name = one.name if len(one.name) <= 40 else one.name[:39] + "…"
-    ax.set_title(name, loc="left", parse_math=False, usetex=False)
+    name = one.name if len(one.name) <= _LONGEST_TITLE else one.name[: _LONGEST_TITLE - 1] + "…"
+    ax.set_title(name, loc="left", parse_math=False, usetex=False)  # A name may hold a "$".
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
 
 
 def _use_log_axis(ax: Axes, values: np.ndarray) -> None:
     """Use a logarithmic axis where that is visibly different, with room for zeros."""
     positive = values[values > 0]
-    if not positive.size or positive.max() < 10 * positive.min():
+    if not positive.size or positive.max() < _LEAST_RATIO_FOR_LOG * positive.min():
         return
     if positive.size == values.size:
         ax.set_yscale("log")
     else:
-        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(positive.min())), linscale=0.4)
+        lowest_decade = 10 ** np.floor(np.log10(positive.min()))  # Below it the axis is linear.
+        ax.set_yscale("symlog", linthresh=lowest_decade, linscale=0.4)
 
 
 def _draw_periods(ax: Axes, one: SeriesCycles) -> None:
-    periods, row = one.peaks.period.dropna().to_numpy(), one.summary
+    periods = one.peaks.period.dropna().to_numpy()
+    row = one.summary
     if len(periods) < 2:
         ax.text(0.5, 0.5, "too few peaks\nfor a CV", ha="center", va="center")
         ax.set_axis_off()
         return
-    width = row["step"] * max(1, np.ceil(np.ptp(periods) / row["step"] / 20))
+    # Periods come in whole steps, so a bar of any other width would catch them unevenly.
+    steps_per_bar = max(1, np.ceil(np.ptp(periods) / row["step"] / _MOST_BARS))
+    width = row["step"] * steps_per_bar
     edges = np.arange(periods.min() - width / 2, periods.max() + width, width)
     ax.hist(periods, list(edges), color=_PEAK, edgecolor="white")
     ax.set(xlabel=f"period ({row['unit']})" if row["unit"] else "period", ylabel="cycles")

@@ -1,7 +1,6 @@
 """The cycles of observed series in one call: tables, a summary in words, and a plot."""
 
 import os
-import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._messages import counted, listed
+from .._messages import listed
 from .._reading.cells import key
 from .._reading.series import read_series
-from .measure import SeriesCycles, Settings, measure_series, show_time
+from .measure import SeriesCycles, measure_series
+from .settings import CycleSettings
+from .wording import describe, labelled_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,6 +21,17 @@ if TYPE_CHECKING:
 
 class CycleReport:
     """What `measure_cycles` found. Print it for a summary in words.
+
+    Get a report from `measure_cycles`, which supplies the constructor's arguments.
+
+    Parameters
+    ----------
+    found : list of SeriesCycles
+        The result for each series.
+    settings : CycleSettings
+        The options with which they were measured.
+    notes : list of str
+        The reader's notes.
 
     Attributes
     ----------
@@ -42,10 +54,26 @@ class CycleReport:
         For each series, what limits its result: gaps, too few peaks, a trend.
     notes : list of str
         What was skipped or assumed in reading the file.
+
+
+    Examples
+    --------
+    >>> import rmlib
+    >>> report = rmlib.measure_cycles([1, 9, 1, 1, 9, 1, 1, 1, 1, 9, 1])
+    >>> report.peaks
+       series  time  value  period
+    0  series   1.0    9.0     NaN
+    1  series   4.0    9.0     3.0
+    2  series   9.0    9.0     5.0
+    >>> report.warnings["series"]
+    ['Too few peaks for an interval: 3 peaks and 2 whole periods, where it needs 4.']
     """
 
-    def __init__(self, found: list[SeriesCycles], settings: Settings, notes: list[str]) -> None:
-        self._found, self._settings = found, settings
+    def __init__(
+        self, found: list[SeriesCycles], settings: CycleSettings, notes: list[str]
+    ) -> None:
+        self._found = found
+        self._settings = settings
         names = pd.Index([one.name for one in found], name="series")
         self.summary = pd.DataFrame([one.summary for one in found], index=names)
         self.peaks = _stacked([one.peaks for one in found], names)
@@ -60,11 +88,12 @@ class CycleReport:
         return plot_cycles(self._found)
 
     def __repr__(self) -> str:
-        notes = "\n".join(_line("note", note) for note in self.notes)
+        notes = "\n".join(labelled_line("note", note) for note in self.notes)
         return "\n\n".join(filter(None, [self._results(), notes]))
 
     def _results(self) -> str:
-        return "\n\n".join(_describe(one, self._settings) for one in self._found)
+        """The summary without the notes, which the command prints apart."""
+        return "\n\n".join(describe(one, self._settings) for one in self._found)
 
 
 def measure_cycles(
@@ -108,109 +137,50 @@ def measure_cycles(
     Returns
     -------
     CycleReport
+        The tables, with a summary in words and a plot.
 
     Examples
     --------
-    >>> report = measure_cycles([1, 9, 1, 1, 9, 1, 1, 1, 1, 9, 1])
-    >>> report.peaks.time.tolist()
-    [1.0, 4.0, 9.0]
+    Peaks at the times 1, 4 and 9 give periods of 3 and 5.
+
+    >>> import rmlib
+    >>> report = rmlib.measure_cycles([1, 9, 1, 1, 9, 1, 1, 1, 1, 9, 1])
+    >>> report.summary[["peaks", "mean_period", "period_se", "cv"]].round(2)
+            peaks  mean_period  period_se    cv
+    series
+    series      3          4.0        1.0  0.35
     """
-    settings = Settings(rule, prominence, log, max_gap, surrogates, resamples, seed)
+    settings = CycleSettings(rule, prominence, log, max_gap, surrogates, resamples, seed)
     table = _tidy(data, reading)
-    groups = dict(iter(table.groupby("series", sort=False)))
+    groups = dict(iter(table.groupby("series", sort=False)))  # each series' rows, by its name
     names = list(groups) if series is None else _chosen(series, list(groups))
     found = [measure_series(name, groups[name], settings) for name in names]
     return CycleReport(found, settings, table.attrs["notes"])
 
 
 def _stacked(tables: list[pd.DataFrame], names: pd.Index) -> pd.DataFrame:
+    """Join the series' tables, with a first column that names the series."""
     return pd.concat(tables, keys=names).reset_index("series").reset_index(drop=True)
 
 
 def _tidy(data: Any, reading: dict[str, Any]) -> pd.DataFrame:
+    """Send every kind of input through the reader, so that all get the same checks."""
     if isinstance(data, str | os.PathLike | pd.DataFrame):
         return read_series(data, **reading)
     if np.ndim(data) != 1:
         raise ValueError(f"data must be a file, a table or one series, not shape {np.shape(data)}")
     values = pd.Series(data)
     frame = pd.DataFrame({"time": values.index, "value": values.to_numpy()})
-    table = read_series(frame, **{"time": "time", "value": "value", **reading})
-    return table.assign(series="series" if values.name is None else str(values.name))
+    options: dict[str, Any] = {"time": "time", "value": "value"} | reading
+    name = "series" if values.name is None else str(values.name)
+    return read_series(frame, **options).assign(series=name)
 
 
 def _chosen(wanted: str | Sequence[str], names: list[str]) -> list[str]:
     by_key = {key(name): name for name in names}
     wanted = [wanted] if isinstance(wanted, str) else [str(name) for name in wanted]
-    if unknown := [name for name in wanted or [""] if key(name) not in by_key]:
-        raise ValueError(f'There is no series "{unknown[0]}", only {listed(names, 12)}.')
-    return list(dict.fromkeys(by_key[key(name)] for name in wanted))
-
-
-def _line(label: str, text: str) -> str:
-    return textwrap.fill(
-        text,
-        96,
-        initial_indent=f"  {label:<13}",
-        subsequent_indent=" " * 15,
-        break_on_hyphens=False,
-    )
-
-
-def _describe(one: SeriesCycles, settings: Settings) -> str:
-    row, times = one.summary, one.samples.time
-    unit = f" {row['unit']}".rstrip()
-    title = f"{one.name}: {counted(row['samples'], 'sample')}"
-    if len(times) > 1:
-        title += f" from {show_time(times.min())} to {show_time(times.max())}"
-        title += f", step {row['step']:.4g}{unit}"
-    peaks = listed([show_time(time) for time in one.peaks.time], 30)
-    lines = [
-        ("rule", _rule(row, settings)),
-        ("peaks", f"{row['peaks']}, at {peaks}" if peaks else "none"),
-        ("mean period", _mean_period(row, unit)),
-        ("CV", _cv(row)),
-        *_test(row, unit, settings.surrogates),
-        *(("warning", warning) for warning in one.warnings),
-    ]
-    return "\n".join([title, *(_line(label, text) for label, text in lines)])
-
-
-def _rule(row: dict, settings: Settings) -> str:
-    if settings.rule == "every":
-        return "every local maximum"
-    scale = "the logarithm" if row["scale"] == "log" else "the series"
-    return f"prominent: {scale} falls by {settings.prominence:g} sd on both sides of a peak"
-
-
-def _mean_period(row: dict, unit: str) -> str:
-    if not row["periods"]:
-        return "not measured"
-    se = f" ± {row['period_se']:.2g}" if row["periods"] > 1 else ""
-    return f"{row['mean_period']:.4g}{se}{unit}, from {counted(row['periods'], 'period')}"
-
-
-def _cv(row: dict) -> str:
-    if np.isnan(row["cv_se"]):
-        return "not measured" if np.isnan(row["cv"]) else f"{row['cv']:.3f}"
-    return (
-        f"{row['cv']:.3f} ± {row['cv_se']:.3f}, "
-        f"95% bootstrap interval {row['cv_low']:.3f} to {row['cv_high']:.3f}"
-    )
-
-
-def _test(row: dict, unit: str, surrogates: int) -> list[tuple[str, str]]:
-    shuffled, red = row["p_shuffled"], row["p_red_noise"]
-    if np.isnan(red):
-        return [("periodic", "not tested")]
-    if max(shuffled, red) <= 0.05:
-        verdict = f"yes, at the 5% level: wavelet power stands out near {row['wavelet_period']:.3g}"
-        verdict += unit
-    elif shuffled <= 0.05:
-        verdict = "not shown: the series has memory, but red noise could explain it"
-    else:
-        verdict = "not shown: the same values in random order could explain it"
-    against = [(shuffled, "shuffles"), (red, "series of red noise")]
-    return [("periodic", verdict)] + [
-        ("", f"p = {p:.3g} ± {np.sqrt(p * (1 - p) / surrogates):.1g} against {surrogates} {kind}")
-        for p, kind in against
-    ]
+    for name in wanted or [""]:  # An empty list is refused like an empty name.
+        if key(name) not in by_key:
+            raise ValueError(f'There is no series "{name}", only {listed(names, most=12)}.')
+    chosen = [by_key[key(name)] for name in wanted]
+    return list(dict.fromkeys(chosen))  # each once, in the order asked for

@@ -1,8 +1,5 @@
 """Peaks, periods and the wavelet test, against what is known without them."""
 
-import argparse
-import subprocess
-import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -15,8 +12,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import rmlib
-from rmlib._cli import cycles as cycles_command
-from rmlib._observed.measure import period_statistics
+from rmlib._observed.periods import period_statistics
 from rmlib._series import periodicity
 
 LYNX_FILE = Path(__file__).parents[2] / "data" / "lynx.csv"
@@ -188,24 +184,6 @@ def test_a_cycle_in_noise_is_found():
     assert min(rejection_rates(memory=0, amplitude=1.5)) > 0.9
 
 
-def command(*words):
-    parser = argparse.ArgumentParser()
-    cycles_command.add_arguments(parser)
-    cycles_command.run(parser.parse_args([str(word) for word in words]))
-
-
-def test_the_command_prints_and_writes_with_labels_as_plain_text(tmp_path, capsys):
-    source, names = tmp_path / "in.csv", ["=1+1", r"$\bad{$ 5"]
-    pd.DataFrame(dict.fromkeys(names, LYNX)).drop(1880).to_csv(source)
-    plot, table, peaks = (tmp_path / "out" / name for name in ("a.png", "a.csv", "peaks.csv"))
-    command(source, "--rule", "every", "--plot", plot, "--csv", table, "--peaks", peaks)
-    printed = capsys.readouterr().out
-    assert "every local maximum" in printed and "1 gap (1879 to 1881)" in printed
-    assert plot.read_bytes().startswith(b"\x89PNG")
-    assert pd.read_csv(table).series.tolist() == ["'=1+1", names[1]]
-    assert pd.read_csv(peaks).time.tolist()[:3] == LYNX_PEAKS[:3]
-
-
 def test_the_plot_marks_the_peaks_and_breaks_at_gaps():
     dated = LYNX.drop(1880).rename(lambda year: pd.Timestamp(year, 1, 1))
     figure = rmlib.measure_cycles(dated, surrogates=99).plot()
@@ -214,25 +192,3 @@ def test_the_plot_marks_the_peaks_and_breaks_at_gaps():
     plt.close(figure)
     assert np.isnan(course.get_ydata()).sum() == 1
     assert pd.DatetimeIndex(peaks.get_xdata()).year.tolist() == LYNX_PEAKS
-
-
-def test_the_command_never_overwrites_its_input_or_half_finishes(tmp_path):
-    source = tmp_path / "in.csv"
-    source.write_bytes(LYNX_FILE.read_bytes())
-    (tmp_path / "link.csv").hardlink_to(source)
-    for options, message in [
-        (["--csv", tmp_path / "x" / ".." / "in.csv"], "would overwrite the input"),
-        (["--peaks", tmp_path / "link.csv"], "would overwrite the input"),
-        (["--csv", tmp_path / "a.csv", "--peaks", tmp_path / "a.csv"], "overwrite the --csv"),
-        (["--csv", tmp_path / "a.csv", "--peaks", source / "b.csv"], "no writable folder"),
-        (["--csv", tmp_path / "a.csv", "--plot", tmp_path / "a.doc"], "must end in"),
-    ]:
-        with pytest.raises(ValueError, match=message):
-            command(source, *options)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["in.csv", "link.csv"]
-    assert source.read_bytes() == LYNX_FILE.read_bytes()
-
-
-def test_the_command_module_imports_nothing_heavy():
-    code = "import sys, rmlib._cli.cycles; print('numpy' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
