@@ -89,7 +89,7 @@ def _detrended(values: Array) -> Array:
     """Subtract each column's least-squares line.
 
     `scipy.signal.detrend` agrees to rounding error, but it solves by LAPACK, whose last bits
-    depend on the processor.
+    can depend on the processor.
     """
     time = np.arange(len(values))[:, None] - (len(values) - 1) / 2
     centred = values - values.mean(axis=0)

@@ -371,3 +371,8 @@ def test_any_content_gives_a_sound_table_or_our_own_error(read, content):
     else:
         assert table.time.notna().all()
         assert not table.duplicated(["series", "time"]).any()
+
+
+def test_a_sum_of_missing_values_is_missing_and_not_zero(read):
+    table = read("year,lynx\n1990,1\n1990,2\n1991,NA\n1991,NA\n1992,5\n1992,NA\n", repeats="sum")
+    np.testing.assert_array_equal(table.value, [3, np.nan, 5])

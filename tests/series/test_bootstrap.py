@@ -21,3 +21,15 @@ def test_a_table_keeps_its_labels():
     value, se = rmlib.bootstrap(pd.DataFrame({"a": SAMPLE, "b": 3 * SAMPLE}), pd.DataFrame.mean)
     assert value["a"] == pytest.approx(SAMPLE.mean())
     assert se["b"] == pytest.approx(3 * se["a"])
+
+
+def test_blocks_draw_the_first_and_last_rows_as_often_as_the_rest():
+    drawn = []
+
+    def record(rows):
+        drawn.extend(rows)
+        return rows.mean()
+
+    rmlib.bootstrap(np.arange(10), record, block=5, resamples=2000)
+    shares = np.bincount(drawn) / len(drawn)
+    np.testing.assert_allclose(shares, 0.1, atol=0.006)  # about four standard errors
