@@ -1,6 +1,7 @@
 """The `rmlib` command, on toy notebooks in a scratch folder."""
 
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from nbformat import v4
 
 from rmlib._build.parameters import convert
 from rmlib._cli.main import main
+from rmlib._notebook import scorecard
 from rmlib._notebook.catalog import Notebook
 
 PARAMETERS = 'count = 10\nsigma = 0.2\nsigmas = [0.1]\nloud = True\nsite = "h"\noutput = ""'
@@ -132,3 +134,32 @@ def test_refresh_stores_clean_outputs_once(folder):
     assert [cell.get("execution_count") for cell in json.loads(stored)["cells"]] == [None, 1, 2, 3]
     assert main(["refresh", "--force"]) == 0
     assert path.read_text() == stored
+
+
+def test_a_partial_build_keeps_the_rows_of_notebooks_that_it_does_not_run(folder):
+    def score(item, ours):
+        row = {"paper": "rubin2021", "item": item, "ours": ours, "verdict": "agrees"}
+        text = scorecard.as_csv([row]).decode()
+        return f"Path(output, '{item}.scorecard').write_text({text!r})"
+
+    def scores():
+        rows = scorecard.read(folder / "figures/scorecard.csv")
+        return [(row["item"], row["ours"]) for row in rows]
+
+    write_notebook(folder, "fig01_a", score("fig01", 1))
+    write_notebook(folder, "fig02_b", score("fig02", 2))
+    assert main(["figures"]) == 0
+    shutil.rmtree(folder / "build")  # as in a fresh clone, which has only figures/
+    write_notebook(folder, "fig02_b", score("fig02", 3))
+    assert main(["figures", "fig02"]) == 0
+    assert scores() == [("fig01", "1"), ("fig02", "3")]
+
+
+@pytest.mark.parametrize("source", ["import os", "count = 1 + len([])", "count ="])
+def test_a_parameters_cell_may_only_assign_literals(folder, source):
+    path = write_notebook(folder, "fig01_a")
+    book = nbformat.read(path, as_version=4)
+    book.cells[1].source = source
+    nbformat.write(book, path)
+    with pytest.raises(ValueError, match="may only assign literals"):
+        convert(Notebook(path), [])

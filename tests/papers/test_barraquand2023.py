@@ -170,3 +170,14 @@ def test_under_weak_noise_the_spectrum_peaks_at_the_eigenvalues_frequency():
 def test_bad_input_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_growth_is_not_steady_if_one_response_falls_in_one_band(tmp_path):
+    diagram = made_up(np.random.default_rng(1), 0.3, slope=2)
+    diagram.sde["tanh"][:, -20:] -= 1  # the last band, which would have risen by 0.28
+    report = Report("barraquand2023", "fig02", str(tmp_path))
+    diagram.score_growth(report, "smooth growth")
+    report.scorecard()
+    row = pd.read_csv(tmp_path / "fig02.scorecard").iloc[0]
+    assert row.verdict == "differs"
+    assert row.ours == pytest.approx(0.28 - 1, abs=4 * 0.1 * math.sqrt(2 / 20))

@@ -39,3 +39,12 @@ def test_a_folder_without_the_tables_names_the_columns_sought(tmp_path):
     (tmp_path / "other.csv").write_text("year,count\n1990,1\n")
     with pytest.raises(ValueError, match=r"no CSV file .* MainID, DataSourceID"):
         gpdd.analyse(tmp_path)
+
+
+def test_the_screen_passes_the_shuffles_with_more_than_the_mean_power(monkeypatch):
+    # The series has the power 6, and its shuffles 5, 1, 1 and 1, whose mean is 2.
+    power = np.array([[6.0], [5.0], [1.0], [1.0], [1.0]])
+    monkeypatch.setattr(gpdd, "global_power", lambda versions, present: power)
+    found = gpdd._as_recorded(np.arange(40.0), shuffles=4, rng=np.random.default_rng(1))
+    assert found["power_ratio"] == 3
+    assert found["shuffled_passing"] == 0.25

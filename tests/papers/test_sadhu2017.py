@@ -136,3 +136,12 @@ def test_the_typical_path_has_the_median_number_of_outbreaks():
 def test_bad_input_is_refused_with_its_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_turn_that_ends_inside_the_ball_is_dormant():
+    model = sadhu2017.bazykin(0.86)  # past the Hopf point, so each turn ends deeper than the last
+    first = sadhu2017.next_returns(model, [0.001], ball=0, seed=1)
+    second = sadhu2017.next_returns(model, first, ball=0, seed=1)
+    assert second > 1.1 * first
+    found = sadhu2017.next_returns(model, [0.001], ball=(first[0] + second[0]) / 2, seed=1)
+    assert found == pytest.approx(second, rel=0.01)
