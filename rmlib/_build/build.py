@@ -20,11 +20,12 @@ _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib")
 
 def build(chosen: Sequence[Notebook], folder: Path, *, force: bool, at_once: int) -> None:
     """Run the chosen notebooks that are out of date, then write the scorecard and gallery."""
-    shared, finished = _shared_inputs(), itertools.count(1)
-    inputs = {
-        notebook: _digest([shared, *(cell["source"].encode() for cell in notebook.cells("code"))])
-        for notebook in chosen
-    }
+    shared = _shared_inputs()
+    inputs = {}
+    for notebook in chosen:
+        code = [cell["source"].encode() for cell in notebook.cells("code")]
+        inputs[notebook] = _digest([shared, *code])
+    finished = itertools.count(1)
     stale = [n for n in inputs if force or not _is_current(n, folder, inputs[n])]
 
     def collect(notebook: Notebook, results: Path, seconds: float) -> None:
@@ -36,11 +37,12 @@ def build(chosen: Sequence[Notebook], folder: Path, *, force: bool, at_once: int
             print(f"Running {len(stale)} of {len(inputs)} notebooks.", flush=True)
             run_jobs([Job(n, partial(collect, n)) for n in stale], folder, at_once)
     finally:
-        summarise(folder)
+        summarise(folder)  # even after a failure, for the notebooks that did finish
     print("figures/ is up to date.")
 
 
 def executed_copy(notebook: Notebook, folder: Path) -> Path:
+    """Where a notebook is kept with the outputs of its last good run."""
     return folder / "build" / notebook.paper / notebook.path.name
 
 
@@ -57,6 +59,7 @@ def _read_stamp(notebook: Notebook, folder: Path) -> dict:
 
 
 def _digest(contents: Iterable[bytes]) -> str:
+    """One hash of many contents. Each is hashed first, so that their boundaries count."""
     return hashlib.sha256(b"".join(hashlib.sha256(c).digest() for c in contents)).hexdigest()
 
 
@@ -69,20 +72,22 @@ def _shared_inputs() -> bytes:
 
 
 def _is_current(notebook: Notebook, folder: Path, inputs: str) -> bool:
-    stamp, target = _read_stamp(notebook, folder), folder / "figures" / notebook.paper
-    return (
-        stamp.get("inputs") == inputs
-        and executed_copy(notebook, folder).exists()
-        and all(
-            (target / name).exists() and _digest([(target / name).read_bytes()]) == digest
-            for name, digest in stamp["files"].items()
-        )
-    )
+    """Whether the last good run had these inputs, and its files are as it left them."""
+    stamp = _read_stamp(notebook, folder)
+    if stamp.get("inputs") != inputs or not executed_copy(notebook, folder).exists():
+        return False
+    for name, digest in stamp["files"].items():
+        file = folder / "figures" / notebook.paper / name
+        if not file.exists() or _digest([file.read_bytes()]) != digest:
+            return False
+    return True
 
 
 def _keep(notebook: Notebook, results: Path, folder: Path, inputs: str) -> None:
     """Move a good run's files into place, and then stamp it."""
-    target, files, rows = folder / "figures" / notebook.paper, {}, []
+    target = folder / "figures" / notebook.paper
+    files = {}
+    rows = []
     for file in sorted(results.iterdir()):
         if file.suffix == ".ipynb":
             write_atomically(executed_copy(notebook, folder), file.read_bytes())
@@ -90,6 +95,7 @@ def _keep(notebook: Notebook, results: Path, folder: Path, inputs: str) -> None:
             rows = scorecard.read(file)
         else:
             _install(target / file.name, file.read_bytes())
+            # Hash what is in place, which may be an older picture that looks the same.
             files[file.name] = _digest([(target / file.name).read_bytes()])
     stamp = {"inputs": inputs, "files": files, "rows": rows}
     write_atomically(_stamp(notebook, folder), json.dumps(stamp).encode())
@@ -105,16 +111,22 @@ def _install(path: Path, content: bytes) -> None:
 
 
 def summarise(folder: Path) -> None:
-    """A notebook that has not been run here keeps the rows that the scorecard has."""
-    figures, everything, rows = folder / "figures", notebooks(folder), []
-    old = scorecard.read(figures / "scorecard.csv")
+    """Write the scorecard and the gallery, from each notebook's last good run.
+
+    A notebook that has not been run here keeps the rows that the scorecard has.
+    """
+    figures = folder / "figures"
+    everything = notebooks(folder)
+    old_rows = scorecard.read(figures / "scorecard.csv")
+    rows = []
+    links = {}
     for notebook in everything:
-        key = notebook.paper, notebook.item
-        kept = [row for row in old if (row.get("paper"), row.get("item")) == key]
+        key = (notebook.paper, notebook.item)
+        kept = [row for row in old_rows if (row.get("paper"), row.get("item")) == key]
         rows += _read_stamp(notebook, folder).get("rows", kept)
-    links = {
-        n: n.path if folder in n.path.parents else executed_copy(n, folder) for n in everything
-    }
+        # An installed notebook lies outside the folder, so the gallery links to its copy.
+        in_folder = folder in notebook.path.parents
+        links[notebook] = notebook.path if in_folder else executed_copy(notebook, folder)
     if figures.exists():
         _install(figures / "scorecard.csv", scorecard.as_csv(rows))
         _install(figures / "README.md", gallery(links, rows, figures).encode())

@@ -19,20 +19,19 @@ _METADATA = {
 
 def refresh(notebook: Notebook, run: Path) -> bool:
     """Store the outputs of `run`, without timestamps or injected cells. True if any changed."""
-    stored, fresh = nbformat.read(notebook.path, 4), nbformat.read(run, 4)
+    stored = nbformat.read(notebook.path, as_version=4)
+    fresh = nbformat.read(run, as_version=4)
     stored.cells = [cell for cell in stored.cells if not is_injected(cell)]
     stored.metadata = nbformat.from_dict(_METADATA)
     for cell in stored.cells:
         for key in ("execution", "papermill"):
             cell.metadata.pop(key, None)
-    old, new = (
-        [cell for cell in book.cells if cell.cell_type == "code" and not is_injected(cell)]
-        for book in (stored, fresh)
-    )
-    for count, (cell, result) in enumerate(zip(old, new, strict=True), 1):
+    pairs = zip(_code_cells(stored), _code_cells(fresh), strict=True)
+    for count, (cell, result) in enumerate(pairs, start=1):
         outputs = _merge_streams(result.outputs)
         if len(outputs) != len(cell.outputs) or not all(map(_same, cell.outputs, outputs)):
             cell.outputs = outputs
+        # The run's own counts include the injected cell.
         for holder in (cell, *cell.outputs):
             if "execution_count" in holder:
                 holder["execution_count"] = count
@@ -41,6 +40,10 @@ def refresh(notebook: Notebook, run: Path) -> bool:
     if changed:
         write_atomically(notebook.path, content)
     return changed
+
+
+def _code_cells(book: Any) -> list:
+    return [cell for cell in book.cells if cell.cell_type == "code" and not is_injected(cell)]
 
 
 def _merge_streams(outputs: list) -> list:
@@ -55,13 +58,17 @@ def _merge_streams(outputs: list) -> list:
 
 
 def _same(old: Any, new: Any) -> bool:
+    """Whether two outputs of a cell show the same thing."""
     if "data" not in old or "data" not in new:
         return bool(old == new)
     if old.data.keys() != new.data.keys() or old.metadata != new.metadata:
         return False
-    return all(
-        same_picture(base64.b64decode(old.data[kind]), base64.b64decode(new.data[kind]))
-        if kind == "image/png"
-        else old.data[kind] == new.data[kind] or "widget-view" in kind  # a widget's id is random
-        for kind in old.data
-    )
+    return all(_same_data(kind, old.data[kind], new.data[kind]) for kind in old.data)
+
+
+def _same_data(kind: str, old: Any, new: Any) -> bool:
+    if kind == "image/png":
+        return same_picture(base64.b64decode(old), base64.b64decode(new))
+    if "widget-view" in kind:
+        return True  # it holds only the widget's id, which is random
+    return bool(old == new)

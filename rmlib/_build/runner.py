@@ -49,24 +49,27 @@ def run_jobs(jobs: Sequence[Job], folder: Path, at_once: int = 1) -> None:
     with _scratch(folder) as scratch, ThreadPoolExecutor(at_once) as pool:
         futures = [pool.submit(run, job) for job in jobs]
         try:
+            # Short waits, because an endless one does not hear Ctrl-C on every system.
             while wait(futures, timeout=0.2).not_done:
                 pass
         except KeyboardInterrupt:
             stop.set()
             while wait(futures, timeout=0.02).not_done:
-                _end_kernels(scratch)
+                _end_kernels(scratch)  # again and again, since one may just be starting
             errors = [future.exception() for future in futures]
             places = [str(e).split("\n")[0] for e in errors if isinstance(e, NotebookError)]
             raise KeyboardInterrupt("\n  ".join(["interrupted.", *places])) from None
     for future in futures:
-        future.result()
+        future.result()  # raises the job's error, if it had one
 
 
 def _execute(job: Job, folder: Path, scratch: Path) -> None:
+    """Run one notebook into a new folder in `scratch`, and collect that only on success."""
     import papermill
 
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
-    began, notebook = time.monotonic(), job.notebook
+    began = time.monotonic()
+    notebook = job.notebook
     results = Path(tempfile.mkdtemp(dir=scratch))
     copy = results / notebook.path.name
     output = {"output": str(results)} if "output" in defaults(notebook) else {}
@@ -88,12 +91,9 @@ def _execute(job: Job, folder: Path, scratch: Path) -> None:
 
 
 def _describe(error: Any, kept: Path) -> str:
+    """Say in which cell the notebook `kept` stopped, and why."""
     cells = [c for c in Notebook(kept).cells("code") if c["source"] and not is_injected(c)]
-    done = [
-        cell["metadata"].get("papermill", {}).get("status") == "completed"
-        and "shell.execute_reply" in cell["metadata"].get("execution", {})
-        for cell in cells
-    ]
+    done = [_finished(cell) for cell in cells]
     index = done.index(False) if False in done else len(cells) - 1
     first_line = cells[index]["source"].strip().partition("\n")[0]
     cause = f"{error.ename}: {error.evalue}" if hasattr(error, "ename") else "the kernel died"
@@ -103,7 +103,15 @@ def _describe(error: Any, kept: Path) -> str:
     )
 
 
+def _finished(cell: dict) -> bool:
+    """Papermill's mark is not enough when the kernel dies, so the kernel must have replied too."""
+    completed = cell["metadata"].get("papermill", {}).get("status") == "completed"
+    replied = "shell.execute_reply" in cell["metadata"].get("execution", {})
+    return completed and replied
+
+
 def is_injected(cell: dict) -> bool:
+    """Whether papermill added this cell, to set the parameters."""
     return "injected-parameters" in cell["metadata"].get("tags", [])
 
 
@@ -125,7 +133,8 @@ def _scratch(folder: Path) -> Iterator[Path]:
             yield Path(name)
         finally:
             os.environ.pop("JUPYTER_PATH")
-            os.environ.update({"JUPYTER_PATH": usual} if usual else {})
+            if usual:
+                os.environ["JUPYTER_PATH"] = usual
 
 
 def _end_kernels(scratch: Path) -> None:

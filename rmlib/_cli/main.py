@@ -15,8 +15,11 @@ from .._files import write_atomically
 from .._notebook.catalog import PAPERS, Notebook, find, notebooks
 from . import cycles
 
+_INTERRUPTED = 130  # the shell's exit status for Ctrl-C: 128 + SIGINT
+
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status. A user's mistake gives no traceback."""
     arguments = _parser().parse_args(argv)
     try:
         arguments.command(arguments)
@@ -25,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt as interruption:
         print(f"rmlib: {str(interruption) or 'interrupted'}", file=sys.stderr)
-        return 130
+        return _INTERRUPTED
     return 0
 
 
@@ -61,10 +64,13 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _chosen(arguments: argparse.Namespace) -> list[Notebook]:
+    """The notebooks that are named, or else all, narrowed to one paper by --paper."""
     known("paper", [arguments.paper] if arguments.paper else [], PAPERS)
     folder = Path.cwd()
     chosen = [find(name, folder) for name in arguments.notebooks] or notebooks(folder)
-    return [notebook for notebook in chosen if arguments.paper in (None, "", notebook.paper)]
+    if not arguments.paper:
+        return chosen
+    return [notebook for notebook in chosen if notebook.paper == arguments.paper]
 
 
 def _figures(arguments: argparse.Namespace) -> None:
@@ -75,7 +81,8 @@ def _figures(arguments: argparse.Namespace) -> None:
 def _refresh(arguments: argparse.Namespace) -> None:
     from .._build.refresh import refresh
 
-    chosen, folder = _chosen(arguments), Path.cwd()
+    chosen = _chosen(arguments)
+    folder = Path.cwd()
     if not all(folder in notebook.path.parents for notebook in chosen):
         raise ValueError("refresh rewrites notebooks/, so run it at the top of a checkout")
     _figures(arguments)

@@ -15,6 +15,10 @@ __all__ = ["analyse"]
 
 _MAIN = ["MainID", "DataSourceID", "SourceTransform", "SiblyReturnRate"]
 _DATA = ["MainID", "Population", "SampleYear", "DecimalYearBegin", "SeriesStep"]
+_TIME_ORDER = ["SampleYear", "DecimalYearBegin", "SeriesStep"]
+_MISSING = -9999  # the database's code for no value
+_LONGEST_HEADER = 10_000  # characters
+_RESAMPLES = 100  # few, because the standard errors are not reported
 
 
 def analyse(folder: str | os.PathLike[str], *, shuffles: int = 100, seed: int = 1) -> pd.DataFrame:
@@ -26,27 +30,46 @@ def analyse(folder: str | os.PathLike[str], *, shuffles: int = 100, seed: int = 
         Holds the database's "main" and "data" tables as CSV files, under any names.
     shuffles
         How many times each series is shuffled for the paper's wavelet screen.
+    seed
+        From it, each series gets a random stream of its own.
 
     Returns
     -------
     pandas.DataFrame
         One row for each series, indexed by ``MainID``. ``data/README.md`` lists the columns.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import pandas as pd
+    >>> from rmlib.papers import gpdd
+    >>> years = range(1950, 1990)
+    >>> counts = [90 if year % 8 == 0 else 1 for year in years]
+    >>> data = pd.DataFrame({"MainID": 1, "Population": counts, "SampleYear": years})
+    >>> main = pd.DataFrame({"MainID": [1], "DataSourceID": 1, "SiblyReturnRate": 0.5})
+    >>> with tempfile.TemporaryDirectory() as name:
+    ...     folder = pathlib.Path(name)
+    ...     data.assign(DecimalYearBegin=years, SeriesStep=0).to_csv(folder / "data.csv")
+    ...     main.assign(SourceTransform="None").to_csv(folder / "main.csv")
+    ...     results = gpdd.analyse(folder, shuffles=10)
+    >>> results.every_mean_period.tolist()
+    [8.0]
     """
-    shuffles, seed = whole("shuffles", shuffles, 2), whole("seed", seed, 0)
+    shuffles = whole("shuffles", shuffles, least=2)
+    seed = whole("seed", seed, least=0)
     main = _table(folder, _MAIN).set_index("MainID")
     chosen = main.index[main.SiblyReturnRate.fillna(0) != 0]
     data = _table(folder, _DATA).dropna(subset=["Population", "SampleYear"])
-    data = data[data.MainID.isin(chosen)].sort_values(_DATA[2:], kind="stable")
+    data = data[data.MainID.isin(chosen)].sort_values(_TIME_ORDER, kind="stable")
     if data.empty:
         raise ValueError(f"the tables in {folder} hold no series with a SiblyReturnRate")
     results = {}
     for number, rows in data.groupby("MainID"):
         rng = np.random.default_rng([seed, number])
-        results[number] = {
-            "source": main.DataSourceID[number],
-            **_as_recorded(rows.Population.to_numpy(dtype=float), shuffles, rng),
-            **_by_year(rows, main.SourceTransform[number] == "Log", int(rng.integers(2**32))),
-        }
+        as_recorded = _as_recorded(rows.Population.to_numpy(dtype=float), shuffles, rng)
+        is_log = main.SourceTransform[number] == "Log"
+        by_year = _by_year(rows, is_log, seed=int(rng.integers(2**32)))
+        results[number] = {"source": main.DataSourceID[number], **as_recorded, **by_year}
     return pd.DataFrame.from_dict(results, orient="index").rename_axis("id").round(6)
 
 
@@ -54,32 +77,39 @@ def _table(folder: str | os.PathLike[str], columns: list[str]) -> pd.DataFrame:
     """Read the first CSV file that has these columns."""
     for path in sorted(Path(folder).expanduser().iterdir()):
         if path.suffix.lower() == ".csv" and set(columns) <= _header(path):
-            return pd.read_csv(path, usecols=columns, na_values=[-9999], encoding_errors="replace")
+            return pd.read_csv(
+                path, usecols=columns, na_values=[_MISSING], encoding_errors="replace"
+            )
     raise ValueError(f"no CSV file in {folder} has the GPDD's columns {', '.join(columns)}")
 
 
 def _header(path: Path) -> set[str]:
     with path.open(encoding="utf-8-sig", errors="replace") as file:
-        return {name.strip('" \n') for name in file.readline(10_000).split(",")}
+        return {name.strip('" \n') for name in file.readline(_LONGEST_HEADER).split(",")}
 
 
 def _maxima_and_cv(values: np.ndarray) -> tuple[int, float]:
     """Count the local maxima. As the paper admits series with two, one period has CV = 0."""
     peaks = peak_times(values, rule="every", log=False)
-    if len(peaks) < 3:
-        return len(peaks), 0.0 if len(peaks) == 2 else np.nan
+    if len(peaks) < 2:
+        return len(peaks), np.nan
+    if len(peaks) == 2:
+        return len(peaks), 0.0
     periods = np.diff(peaks)
     return len(peaks), periods.std(ddof=1) / periods.mean()
 
 
 def _as_recorded(values: np.ndarray, shuffles: int, rng: np.random.Generator) -> dict:
     """Follow the paper, taking the rows as even steps; treat each shuffle in the same way."""
-    versions = np.vstack([values, rng.permuted(np.tile(values, (shuffles, 1)), axis=1)])
+    shuffled = rng.permuted(np.tile(values, (shuffles, 1)), axis=1)
+    versions = np.vstack([values, shuffled])  # row 0 is the series itself
     peak_power = global_power(versions, np.ones(len(values), bool)).max(axis=1)
-    ratio = peak_power / (peak_power[1:].mean() or np.nan)
+    chance_power = peak_power[1:].mean() or np.nan  # a constant series has no power
+    ratio = peak_power / chance_power  # the screen passes a ratio above 1
     maxima, cv = _maxima_and_cv(values)
-    passing = np.array([_maxima_and_cv(version)[1] for version in versions[1:][ratio[1:] > 1]])
-    passing = passing[~np.isnan(passing)]
+    screened = shuffled[ratio[1:] > 1]
+    cvs = np.array([_maxima_and_cv(version)[1] for version in screened])
+    passing = cvs[~np.isnan(cvs)]  # of the shuffles that also have two maxima
     return {
         "samples": len(values),
         "maxima": maxima,
@@ -95,11 +125,14 @@ def _by_year(rows: pd.DataFrame, is_log: bool, seed: int) -> dict:
     """Measure yearly means as `measure_cycles` does, by each of its rules."""
     means = rows.groupby("SampleYear").Population.mean()
     years = pd.DataFrame({"time": means.index.astype(float), "value": means.to_numpy()})
-    log = False if is_log else None
-    every, prominent = (
-        measure_series("", years, Settings(rule, 1.0, log, None, surrogates, 100, seed)).summary
-        for rule, surrogates in (("every", 19), ("prominent", 199))
-    )
+    log = False if is_log else None  # None leaves the choice to the measurement
+
+    def summary(rule: str, surrogates: int) -> dict:
+        settings = Settings(rule, 1.0, log, None, surrogates, _RESAMPLES, seed)
+        return measure_series("", years, settings).summary
+
+    every = summary("every", surrogates=19)  # few, because its p-values are not reported
+    prominent = summary("prominent", surrogates=199)
     return {
         "years": len(years),
         **{f"every_{name}": every[name] for name in ("periods", "mean_period", "cv")},

@@ -13,6 +13,12 @@ from ..._engines.ensemble import Seed, require_memory
 from .likelihood import PARAMETERS, Record, maximum_likelihood
 from .posterior import ENSEMBLES, WALKERS, Posterior, Priors, checked_priors
 
+_BYTES_PER_DRAW = 300.0  # with the copies that emcee and the diagnostics make
+_R_HAT_LIMIT = 1.01
+_LEAST_ESS = 400  # 100 for each chain
+_SHORTFALL_LIMIT = 2  # about the drop in log-likelihood at the ends of a 95% interval
+_PREDICTION_DRAWS = 4000  # enough for a mean, and few enough to hold a series for each
+
 
 @dataclass(frozen=True, eq=False)
 class MayHassellFit:
@@ -29,6 +35,16 @@ class MayHassellFit:
     predictions : DataFrame
         The posterior means of `log_host` and `log_parasitoid` (natural logarithms), each
         predicted from the generation before.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import rmlib
+    >>> from rmlib.notebook import data_file
+    >>> data = pd.read_csv(data_file("may_hassell.csv"), index_col="year")
+    >>> fit = rmlib.fit_may_hassell(data.host, data.parasitoid, seed=3, steps=600)
+    >>> print(f"{(fit.draws.k < 0.5).mean():.1f}")  # the posterior probability that k < 0.5
+    0.6
     """
 
     summary: pd.DataFrame
@@ -78,29 +94,51 @@ def fit_may_hassell(
     steps : int
         The steps kept of each of emcee's 32 walkers, in each of four chains.
 
+    Returns
+    -------
+    MayHassellFit
+        The estimates, the draws from the posterior, and the predictions.
+
     Warns
     -----
     UserWarning
         If the chains disagree, the priors overrule the data, or the likelihood has no maximum.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import rmlib
+    >>> from rmlib.notebook import data_file
+    >>> data = pd.read_csv(data_file("may_hassell.csv"), index_col="year")
+    >>> fit = rmlib.fit_may_hassell(data.host, data.parasitoid, seed=3, steps=600)
+    >>> fit.summary.loc["k", ["ml", "2.5%", "97.5%"]].round(1).to_dict()
+    {'ml': 0.5, '2.5%': 0.3, '97.5%': 0.7}
     """
-    record, priors = Record(host, parasitoid), checked_priors(priors)
-    entropy, steps = seed_parts(seed), whole("steps", steps, 10)
-    require_memory(300.0 * ENSEMBLES * WALKERS * steps, f"{steps:,} steps", "Ask for fewer.")
+    record = Record(host, parasitoid)
+    priors = checked_priors(priors)
+    entropy = seed_parts(seed)
+    steps = whole("steps", steps, least=10)
+    memory = _BYTES_PER_DRAW * ENSEMBLES * WALKERS * steps
+    require_memory(memory, f"{steps:,} steps", "Ask for fewer.")
+
     best, highest = maximum_likelihood(record)
-    chains, fits = Posterior(record, priors).sample(steps, entropy)
-    rows = {
-        name: {"ml": best[name]} | _describe(chains[..., i]) for i, name in enumerate(PARAMETERS)
-    }
+    chains, log_likelihoods = Posterior(record, priors).sample(steps, entropy)
+    rows = {}
+    for i, name in enumerate(PARAMETERS):
+        rows[name] = {"ml": best[name]} | _describe(chains[..., i])
     summary = pd.DataFrame(rows).T.rename_axis("parameter")
-    _warn(summary, highest - fits.max())
-    index = pd.MultiIndex.from_product(map(range, fits.shape), names=["chain", "draw"])
-    draws = pd.DataFrame(chains.reshape(-1, 6), index, PARAMETERS)
+    _warn(summary, shortfall=highest - log_likelihoods.max())
+
+    numbers = [range(size) for size in log_likelihoods.shape]
+    index = pd.MultiIndex.from_product(numbers, names=["chain", "draw"])
+    draws = pd.DataFrame(chains.reshape(-1, len(PARAMETERS)), index, PARAMETERS)
     return MayHassellFit(summary, draws, _predictions(record, draws))
 
 
 def _describe(chains: Array) -> dict[str, float]:
     low, median, high = np.quantile(chains, [0.025, 0.5, 0.975])
-    bulk, tail = array_stats.ess(chains), array_stats.ess(chains, method="tail", prob=(0.05, 0.95))
+    bulk = array_stats.ess(chains)
+    tail = array_stats.ess(chains, method="tail", prob=(0.05, 0.95))
     return {
         "mean": chains.mean(),
         "se": float(array_stats.mcse(chains)),
@@ -115,14 +153,15 @@ def _describe(chains: Array) -> dict[str, float]:
 
 def _warn(summary: pd.DataFrame, shortfall: float) -> None:
     """`shortfall` is how far the best draw's log-likelihood lies below the maximum."""
-    unsettled = summary.index[~((summary.r_hat < 1.01) & (summary.ess > 400))]
+    converged = (summary.r_hat < _R_HAT_LIMIT) & (summary.ess > _LEAST_ESS)  # NaN fails both
+    unsettled = summary.index[~converged]
     if len(unsettled):
         warnings.warn(
             f"the chains have not converged for {', '.join(unsettled)}: R-hat should be below "
-            "1.01 and the effective sample size above 400. Raise steps",
+            f"{_R_HAT_LIMIT} and the effective sample size above {_LEAST_ESS}. Raise steps",
             stacklevel=3,
         )
-    if shortfall > 2:
+    if shortfall > _SHORTFALL_LIMIT:
         outside = summary.ml[~summary.ml.between(summary["2.5%"], summary["97.5%"])]
         wanted = ", ".join(f"{name} = {value:.3g}" for name, value in outside.items())
         warnings.warn(
@@ -133,7 +172,10 @@ def _warn(summary: pd.DataFrame, shortfall: float) -> None:
 
 
 def _predictions(record: Record, draws: pd.DataFrame) -> pd.DataFrame:
-    some = draws.iloc[:: max(len(draws) // 4000, 1)]
-    effects = (record.gains - record.growth(some.b, some.k)).mean(axis=0)
-    expected = record.log_host + effects + some[["r_N", "r_P"]].mean().to_numpy()[:, None]
+    """The posterior mean of ln N[t] + r + ln(share of hosts), for each species and step."""
+    stride = max(len(draws) // _PREDICTION_DRAWS, 1)
+    some = draws.iloc[::stride]
+    log_shares = (record.gains - record.growth(some.b, some.k)).mean(axis=0)
+    r = some[["r_N", "r_P"]].mean().to_numpy()
+    expected = record.log_host + log_shares + r[:, None]
     return pd.DataFrame(expected.T, record.times[1:], ["log_host", "log_parasitoid"])

@@ -11,13 +11,25 @@ from ..._checks import Array
 
 PARAMETERS = ("r_N", "b", "k", "r_P", "sigma_N", "sigma_P")
 _FEWEST = 10  # generations
+_GAP = 1.5  # times the shortest step: more than months differ by, and less than a skipped one
+# The search goes so far that the model no longer differs from its limit.
+_LOG_B_MARGIN = 18
+_LOG_K_LIMIT = 7
+_LEAST_SD = 1e-15  # a perfect fit must not give the logarithm of zero
+_LEAST_VARIANCE = 1e-30
+_FLAT = 1e-6  # a difference in misfit that counts as none
 
 
 class Record:
-    """The generations of a host N and its parasitoid P."""
+    """The generations of a host N and its parasitoid P.
+
+    `gains` is ln(N[t+1] / N[t]) and ln(P[t+1] / N[t]), with the shape (2, steps). `log_host` and
+    `parasitoid` are ln N[t] and P[t] at the start of each step.
+    """
 
     def __init__(self, host: ArrayLike, parasitoid: ArrayLike) -> None:
-        N, P = _abundances("host", host), _abundances("parasitoid", parasitoid)
+        N = _abundances("host", host)
+        P = _abundances("parasitoid", parasitoid)
         if len(N) != len(P):
             raise ValueError(f"host has {len(N)} values and parasitoid {len(P)}: they must pair up")
         both = isinstance(host, pd.Series) and isinstance(parasitoid, pd.Series)
@@ -26,26 +38,34 @@ class Record:
         self.times = N.index if isinstance(host, pd.Series) else P.index
         _require_consecutive(self.times)
         logs = np.log([N.to_numpy(), P.to_numpy()])
-        self.log_host, self.parasitoid = logs[0, :-1], P.to_numpy()[:-1]
+        self.log_host = logs[0, :-1]
+        self.parasitoid = P.to_numpy()[:-1]
         self.gains = logs[:, 1:] - self.log_host
         # The ln b at which b P is 1 for the largest P and the smallest. Far outside, b is unseen.
-        self.log_b_range = -round(float(logs[1].max()), 1), -round(float(logs[1].min()), 1)
+        # It is rounded so that the last bits of the logarithms do not move the searches' starts.
+        lowest = -round(float(logs[1].max()), 1)
+        highest = -round(float(logs[1].min()), 1)
+        self.log_b_range = (lowest, highest)
         if np.ptp(self.parasitoid) == 0:
             raise ValueError("parasitoid does not vary, so its effect on the host cannot be fitted")
 
     def growth(self, b: ArrayLike, k: ArrayLike) -> Array:
         """r + ε for each species and step, if b and k are right: shape (..., 2, steps)."""
-        b, k = np.asarray(b)[..., None], np.asarray(k)[..., None]
-        log_escaping = -k * np.log1p(b / k * self.parasitoid)
-        return self.gains - np.stack([log_escaping, np.log(-np.expm1(log_escaping))], axis=-2)
+        b = np.asarray(b)[..., None]
+        k = np.asarray(k)[..., None]
+        log_escaping = -k * np.log1p(b / k * self.parasitoid)  # ln F(P)
+        log_attacked = np.log(-np.expm1(log_escaping))  # ln(1 - F(P))
+        return self.gains - np.stack([log_escaping, log_attacked], axis=-2)
 
     def log_likelihood(self, excess: Array, variance: Array, sigma: Array) -> Array:
         """Given the first generation. The last axis of each argument is the two species.
 
         `excess` is r less the mean of `growth`, and `variance` is the variance of `growth`.
         """
-        each = np.log(2 * np.pi * sigma**2) + (variance + excess**2) / sigma**2
-        return -len(self.log_host) / 2 * each.sum(axis=-1)
+        steps = len(self.log_host)
+        mean_square = variance + excess**2  # of the residuals ε
+        deviance = np.log(2 * np.pi * sigma**2) + mean_square / sigma**2  # of an average step
+        return -steps / 2 * deviance.sum(axis=-1)
 
 
 def maximum_likelihood(record: Record) -> tuple[pd.Series, float]:
@@ -55,11 +75,14 @@ def maximum_likelihood(record: Record) -> tuple[pd.Series, float]:
     dimensions: over a grid, and then downhill from its best point.
     """
 
-    def misfit(place: Array) -> Array:
-        growth = record.growth(*np.exp(place))
-        return np.log(np.maximum(growth.var(axis=-1), 1e-30)).sum(axis=-1)
+    def misfit(log_b_and_k: Array) -> Array:
+        """ln σ_N² + ln σ_P², which falls as the likelihood at the best r and sigma rises."""
+        b, k = np.exp(log_b_and_k)
+        variance = record.growth(b, k).var(axis=-1)
+        return np.log(np.maximum(variance, _LEAST_VARIANCE)).sum(axis=-1)
 
-    bounds = np.array([np.add(record.log_b_range, [-18, 18]), [-7, 7]])  # of ln b and ln k
+    log_b_bounds = np.add(record.log_b_range, [-_LOG_B_MARGIN, _LOG_B_MARGIN])
+    bounds = np.array([log_b_bounds, [-_LOG_K_LIMIT, _LOG_K_LIMIT]])
     axes = [np.linspace(low, high, round(high - low) + 1) for low, high in bounds]
     grid = np.reshape(np.meshgrid(*axes), (2, -1))
     best = minimize(
@@ -70,19 +93,23 @@ def maximum_likelihood(record: Record) -> tuple[pd.Series, float]:
         options={"xatol": 1e-8, "fatol": 1e-13, "maxiter": 2000},
     )
     for i, name in enumerate("bk"):
-        side = int(best.x[i] > bounds[i].mean())
-        if misfit(np.where(np.arange(2) == i, bounds[:, side], best.x)) < best.fun + 1e-6:
+        # If the nearer bound fits as well as the best point, there is no maximum inside.
+        upper = best.x[i] > bounds[i].mean()
+        at_bound = best.x.copy()
+        at_bound[i] = bounds[i].max() if upper else bounds[i].min()
+        if misfit(at_bound) < best.fun + _FLAT:
             warnings.warn(
                 f"the likelihood still rises as {name} goes to "
-                f"{'infinity' if side else 'zero'}. The maximum-likelihood values are where "
+                f"{'infinity' if upper else 'zero'}. The maximum-likelihood values are where "
                 f"the search ended, and only the prior limits {name} on that side",
                 stacklevel=3,
             )
     b, k = np.exp(best.x)
     growth = record.growth(b, k)
-    r, sigma = growth.mean(axis=-1), np.maximum(growth.std(axis=-1), 1e-15)
+    r_N, r_P = growth.mean(axis=-1)
+    sigma = np.maximum(growth.std(axis=-1), _LEAST_SD)
     highest = record.log_likelihood(np.zeros(2), sigma**2, sigma)
-    return pd.Series([r[0], b, k, r[1], *sigma], PARAMETERS), float(highest)
+    return pd.Series([r_N, b, k, r_P, *sigma], PARAMETERS), float(highest)
 
 
 def _abundances(name: str, values: ArrayLike) -> pd.Series:
@@ -91,7 +118,7 @@ def _abundances(name: str, values: ArrayLike) -> pd.Series:
     given = pd.Series(values)
     if len(given) < _FEWEST:
         raise ValueError(f"{name} has {len(given)} values, and the fit needs at least {_FEWEST}")
-    if given.dtype.kind in "bcmM":
+    if given.dtype.kind in "bcmM":  # booleans, complex numbers, durations and dates
         raise ValueError(f"{name} must hold abundances, not values of type {given.dtype}")
     series = pd.to_numeric(given, errors="coerce").astype(float)
     unbroken = "Fit the longest unbroken stretch"
@@ -118,15 +145,20 @@ def _abundances(name: str, values: ArrayLike) -> pd.Series:
 def _require_consecutive(times: pd.Index) -> None:
     """Refuse times that skip a generation. Labels that are not times say nothing."""
     stamps = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
-    if stamps.dtype.kind in "iufM":
-        steps = np.diff(stamps.values).astype(float)
-        if not np.all(steps > 0):
-            row, fault = np.argmin(steps > 0), "must increase"
-        elif steps.max() >= 1.5 * steps.min():
-            row, fault = np.argmax(steps >= 1.5 * steps.min()), "have a gap"
-        else:
-            return
-        raise ValueError(
-            f"the times {fault}: {times[row]} is followed by {times[row + 1]}. "
-            "The fit needs one value for each generation, in order"
-        )
+    if stamps.dtype.kind not in "iufM":  # neither numbers nor dates
+        return
+    steps = np.diff(stamps.values).astype(float)
+    forwards = steps > 0
+    too_long = steps >= _GAP * steps.min()
+    if not forwards.all():
+        row = np.argmin(forwards)
+        fault = "must increase"
+    elif too_long.any():
+        row = np.argmax(too_long)
+        fault = "have a gap"
+    else:
+        return
+    raise ValueError(
+        f"the times {fault}: {times[row]} is followed by {times[row + 1]}. "
+        "The fit needs one value for each generation, in order"
+    )

@@ -23,26 +23,44 @@ PAPER_PRIORS: Priors = {
     "sigma_N": (0.01, 5.0),
     "sigma_P": (0.01, 2.0),
 }
-ENSEMBLES, WALKERS = 4, 32
-_ROUNDS, _ROUND = 4, 75  # of burn-in, and the steps in each
+ENSEMBLES = 4
+WALKERS = 32
+_ROUNDS = 4  # of burn-in
+_ROUND = 75  # steps
+_CANDIDATES = 100  # scattered points for each walker's start
+_LOG_B_MARGIN = 4  # how far they reach beyond the ln b that the data and the prior suggest
+_EXCESS_SPREAD = 0.1
 _STRANDED = 15  # below the best log-density, where a posterior of six dimensions has no mass
 _UNIFORM = {"k": 1, "sigma_N": 4, "sigma_P": 5}  # and their places among the coordinates
+# The columns of an array of walkers.
+_DIMENSIONS = 6
+_LOG_B = 0
+_K = 1
+_EXCESS = slice(2, 4)
+_SIGMA = slice(4, 6)
+_BOUNDED = list(_UNIFORM.values())
 
 
 def checked_priors(changes: Priors | None) -> Priors:
+    """The paper's priors, with `changes` in place of some, each as a valid pair of floats."""
     if not isinstance(changes, Mapping | None):
         raise ValueError(f"priors must be like {{'k': (0.1, 10)}}, not {changes!r}")
     known("parameter", changes or {}, PARAMETERS)
     priors = {}
     for name, given in {**PAPER_PRIORS, **(changes or {})}.items():
         pair = finite_array(f"the prior of {name}", given)
-        first, second = pair if pair.shape == (2,) else (np.nan, np.nan)
+        if pair.shape != (2,):
+            pair = np.full(2, np.nan)  # which fails each test below
+        first, second = pair
         if name in _UNIFORM:
-            valid, form = 0 <= first < second, "(low, high), with 0 <= low < high"
+            valid = 0 <= first < second
+            form = "(low, high), with 0 <= low < high"
         elif name == "b":
-            valid, form = first > 0 and second > 0, "(shape, rate), both positive"
+            valid = first > 0 and second > 0
+            form = "(shape, rate), both positive"
         else:
-            valid, form = second > 0, "(mean, sd), with a positive sd"
+            valid = second > 0
+            form = "(mean, sd), with a positive sd"
         if not valid:
             raise ValueError(f"the prior of {name} must be {form}, not {given!r}")
         priors[name] = float(first), float(second)
@@ -68,53 +86,70 @@ class Posterior:
         return draws[..., :-1], draws[..., -1]
 
     def _ensemble(self, steps: int, seed: np.random.SeedSequence) -> Array:
+        # With sigma = 0, differential evolution uses no normal numbers, which need a logarithm.
         moves = [(emcee.moves.DEMove(sigma=0.0), 0.8), (emcee.moves.StretchMove(), 0.2)]
-        sampler = emcee.EnsembleSampler(WALKERS, 6, self._density, moves=moves, vectorize=True)
-        generator = np.random.RandomState(np.random.MT19937(seed))
+        sampler = emcee.EnsembleSampler(
+            WALKERS, _DIMENSIONS, self._density, moves=moves, vectorize=True
+        )
+        generator = np.random.RandomState(np.random.MT19937(seed))  # the kind that emcee takes
         walkers = self._start(generator)
         sampler.random_state = generator.get_state()
         for _ in range(_ROUNDS - 1):
             sampler.run_mcmc(walkers, _ROUND)
             walkers = _rescued(sampler.get_chain(), sampler.get_log_prob())
+        # A rescue is no valid move of the chain, so one round without any comes before the draws.
         sampler.run_mcmc(walkers, _ROUND + steps)
-        return np.vstack(
-            [self._draws(w) for w in sampler.get_chain(discard=_ROUNDS * _ROUND).swapaxes(0, 1)]
-        )
+        by_walker = sampler.get_chain(discard=_ROUNDS * _ROUND).swapaxes(0, 1)
+        return np.vstack([self._draws(places) for places in by_walker])
 
     def _start(self, generator: np.random.RandomState) -> Array:
         """The best of many scattered points."""
-        low, high = np.full(6, -0.1), np.full(6, 0.1)
-        centres = *self._record.log_b_range, round(float(np.log(1 / self._rate)), 1)
-        low[0], high[0] = min(centres) - 4, max(centres) + 4
-        low[list(_UNIFORM.values())], high[list(_UNIFORM.values())] = self._low, self._high
-        points = np.round(generator.uniform(low, high, (100 * WALKERS, 6)), 9)
-        return points[np.sort(np.argsort(-self._density(points))[:WALKERS])]
+        low = np.full(_DIMENSIONS, -_EXCESS_SPREAD)
+        high = np.full(_DIMENSIONS, _EXCESS_SPREAD)
+        prior_log_b = round(float(np.log(1 / self._rate)), 1)
+        likely_log_b = [*self._record.log_b_range, prior_log_b]
+        low[_LOG_B] = min(likely_log_b) - _LOG_B_MARGIN
+        high[_LOG_B] = max(likely_log_b) + _LOG_B_MARGIN
+        low[_BOUNDED] = self._low
+        high[_BOUNDED] = self._high
+        points = generator.uniform(low, high, (_CANDIDATES * WALKERS, _DIMENSIONS))
+        # Rounding, and keeping the order of drawing, stop last bits from changing the start.
+        points = np.round(points, 9)
+        best = np.argsort(-self._density(points))[:WALKERS]
+        return points[np.sort(best)]
 
     def _terms(self, walkers: Array) -> tuple[Array, Array, Array]:
         """b, the two r, and the log-likelihood."""
-        b, excess = np.exp(walkers[:, 0]), walkers[:, 2:4]
-        growth = self._record.growth(b, walkers[:, 1])
-        fit = self._record.log_likelihood(excess, growth.var(axis=-1), walkers[:, 4:])
-        return b, growth.mean(axis=-1) + excess, fit
+        b = np.exp(walkers[:, _LOG_B])
+        excess = walkers[:, _EXCESS]
+        growth = self._record.growth(b, walkers[:, _K])
+        r = growth.mean(axis=-1) + excess
+        fit = self._record.log_likelihood(excess, growth.var(axis=-1), walkers[:, _SIGMA])
+        return b, r, fit
 
     def _density(self, walkers: Array) -> Array:
         """The logarithm, up to a constant. It includes the Jacobian of ln b."""
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):  # a walker may propose a negative k, which is refused below
             b, r, fit = self._terms(walkers)
-            prior = self._shape * walkers[:, 0] - self._rate * b
-            total = fit + prior - (((r - self._mean) / self._sd) ** 2).sum(axis=1) / 2
-        bounded = walkers[:, list(_UNIFORM.values())]
+            gamma_prior = self._shape * walkers[:, _LOG_B] - self._rate * b
+            z = (r - self._mean) / self._sd
+            total = fit + gamma_prior - (z**2).sum(axis=1) / 2
+        bounded = walkers[:, _BOUNDED]
         inside = ((self._low < bounded) & (bounded < self._high)).all(axis=1)
         return np.where(inside & np.isfinite(total), total, -np.inf)
 
     def _draws(self, walkers: Array) -> Array:
+        """A column for each of `PARAMETERS`, and one for the log-likelihood."""
         b, r, fit = self._terms(walkers)
-        return np.column_stack([r[:, 0], b, walkers[:, 1], r[:, 1], walkers[:, 4:], fit])
+        return np.column_stack([r[:, 0], b, walkers[:, _K], r[:, 1], walkers[:, _SIGMA], fit])
 
 
 def _rescued(chain: Array, density: Array) -> Array:
     """The last walkers, with those stranded on a far plateau moved to the best places visited."""
-    walkers, stranded = chain[-1].copy(), density[-1] < density.max() - _STRANDED
-    places, first = np.unique(chain.reshape(-1, 6), axis=0, return_index=True)
-    walkers[stranded] = places[np.argsort(-density.ravel()[first])[: stranded.sum()]]
+    walkers = chain[-1].copy()
+    stranded = density[-1] < density.max() - _STRANDED
+    # The places must differ, since a move is made from the difference between two walkers.
+    places, first_visits = np.unique(chain.reshape(-1, _DIMENSIONS), axis=0, return_index=True)
+    best_first = np.argsort(-density.ravel()[first_visits])
+    walkers[stranded] = places[best_first[: stranded.sum()]]
     return walkers

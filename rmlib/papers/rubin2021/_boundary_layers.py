@@ -27,27 +27,50 @@ def boundary_layer(model: RosenzweigMacArthur, region: str, paths: Paths) -> Pat
     Paths
         x and y, at the same times. Their relative error is of the order of the distance from
         the axis or saddle.
+
+    Examples
+    --------
+    >>> import rmlib
+    >>> from rmlib.papers import rubin2021
+    >>> model = rmlib.RosenzweigMacArthur().with_start(x=1e-4, y=1e-4)
+    >>> paths = rmlib.simulate(model, 2, seed=1, step=0.01, every=0.01)
+    >>> near = rubin2021.boundary_layer(model, "origin", paths)
+    >>> bool(abs(near["x"] / paths["x"] - 1).max() < 0.01)
+    True
     """
     _check(model, region, paths)
     t = (paths.t - paths.t[0])[:, None]
-    x0, y0 = paths["x"][0], paths["y"][0]
-    r, h = (paths[p] if p in model.noise else model.parameters[p] for p in "rh")
-    K, a, b, m = model.K, model.a, model.b, model.m
+    x0 = paths["x"][0]
+    y0 = paths["y"][0]
+    r = paths["r"] if "r" in model.noise else model.r
+    h = paths["h"] if "h" in model.noise else model.h
+    K = model.K
+    a = model.a
+    b = model.b
+    m = model.m
 
     def integral(rate: Array | float) -> Array:
         return cumulative_trapezoid(rate * np.ones_like(paths["x"]), paths.t, axis=0, initial=0)
 
-    growth, starving = integral(r), y0 * np.exp(-m * t)
+    growth = integral(r)
+    starving = y0 * np.exp(-m * t)
     if region == "origin":
-        x, y = x0 * np.exp(growth), starving
+        # Both are too rare to meet: x' = r x and y' = -m y.
+        x = x0 * np.exp(growth)
+        y = starving
     elif region == "y-axis":
-        x, y = x0 * np.exp(growth - integral(a * starving / h)), starving
+        # Prey are too rare to feed or sate the predators: x' = (r - a y / h) x.
+        x = x0 * np.exp(growth - integral(a * starving / h))
+        y = starving
     elif region == "x-axis":
+        # Predators are too rare to matter to the prey, which grow logistically.
         x = K * x0 / (x0 + (K - x0) * np.exp(-growth))
         y = y0 * np.exp(integral(a * b * x / (x + h) - m))
     else:
+        # Linear about (K, 0): (x - K)' = -r (x - K) - a K y / (K + h).
         y = y0 * np.exp(integral(a * b * K / (K + h) - m))
-        x = K + np.exp(-growth) * (x0 - K - integral(np.exp(growth) * a * K * y / (K + h)))
+        eaten = integral(np.exp(growth) * a * K * y / (K + h))
+        x = K + np.exp(-growth) * (x0 - K - eaten)
     return Paths(paths.t, ("x", "y"), np.array([x, y]))
 
 

@@ -14,6 +14,10 @@ from ..._models.rosenzweig_macarthur import RosenzweigMacArthur
 from ..._series.bootstrap import bootstrap
 
 DURATION = 20_000  # of each of the paper's runs
+_FEWEST_CYCLES = 400  # that the paper says it used
+_BLOCK = 5  # consecutive cycles that may be correlated
+_STEP = 0.02
+_SIGMA_UNITS = 1e6  # a seed holds whole numbers, so sigma enters it in millionths
 SEGMENTS = {
     "A": "past (0, 0)",
     "B": "along the x-axis",
@@ -25,15 +29,51 @@ SEGMENTS = {
 
 
 def sections(site: str, size: float = 1) -> dict[str, str]:
-    """Table B1's sections for noise in "r" or "h", with `size` individuals to a unit density."""
+    """Table B1's sections for noise in "r" or "h", with `size` individuals to a unit density.
+
+    A section is a line in the plane of the prey x and the predator y. A segment of the cycle
+    begins where its section is crossed.
+
+    Parameters
+    ----------
+    site : {"r", "h"}
+        The parameter that fluctuates: the prey's growth rate, or the half-saturation density.
+    size : float
+        With 1, the sections are in densities.
+
+    Returns
+    -------
+    dict
+        For each of the segments "A" to "F", the condition that becomes true at its start.
+
+    Examples
+    --------
+    >>> from rmlib.papers import rubin2021
+    >>> rubin2021.sections("h", size=1000)["E"]
+    'y > x - 200'
+    """
     known("noise site", [site], ["r", "h"])
-    densities = (
-        (0.07, 0.12, 0.6, 0.13, 0, 0.22) if site == "r" else (0.12, 0.2, 0.5, 0.15, 0.2, 0.23)
-    )
-    a, b, c, d, e, f = (f"{density * size:.12g}" for density in densities)
-    slanted = "y > 0.55*x" if site == "r" else f"y > x - {e}"
-    lines = [f"y < {a}", f"x > {b}", f"x > {c}", f"y > {d}", slanted, f"y < {f}"]
-    return dict(zip(SEGMENTS, lines, strict=True))
+
+    def scaled(density: float) -> str:
+        return f"{density * size:.12g}"  # twelve digits hide the product's rounding
+
+    if site == "r":
+        return {
+            "A": f"y < {scaled(0.07)}",
+            "B": f"x > {scaled(0.12)}",
+            "C": f"x > {scaled(0.6)}",
+            "D": f"y > {scaled(0.13)}",
+            "E": "y > 0.55*x",
+            "F": f"y < {scaled(0.22)}",
+        }
+    return {
+        "A": f"y < {scaled(0.12)}",
+        "B": f"x > {scaled(0.2)}",
+        "C": f"x > {scaled(0.5)}",
+        "D": f"y > {scaled(0.15)}",
+        "E": f"y > x - {scaled(0.2)}",
+        "F": f"y < {scaled(0.23)}",
+    }
 
 
 def experiment(
@@ -41,19 +81,44 @@ def experiment(
 ) -> pd.DataFrame:
     """Cycles of the baseline model with CIR noise in "r" or "h", divided by Table B1's sections.
 
-    With `size`, they come from Gillespie's method with that many individuals to a unit density,
-    and are returned as densities. No cycle is dropped. Each site and sigma has a random stream
-    of its own. `options` go to `simulate_cycles`.
+    Parameters
+    ----------
+    site : {"r", "h"}
+        The parameter that fluctuates: the prey's growth rate, or the half-saturation density.
+    sigma : float
+        The amplitude of the noise, as in `rmlib.CIR`.
+    count : int
+        How many cycles to simulate.
+    seed : int
+        From it, each site and sigma gets a random stream of its own.
+    size : int, optional
+        Use Gillespie's method, with this many individuals to a unit density.
+    **options
+        They go to `rmlib.simulate_cycles`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each cycle, in densities even with `size`. No cycle is dropped.
+
+    Examples
+    --------
+    >>> from rmlib.papers import rubin2021
+    >>> cycles = rubin2021.experiment("h", sigma=0.2, count=20, seed=1)
+    >>> len(cycles), round(cycles.period.mean())
+    (20, 29)
     """
     lines = sections(site, size or 1)
     model = RosenzweigMacArthur().with_noise(**{site: CIR(sigma)})
-    stream = seed, ord(site), round(1e6 * non_negative("sigma", sigma))
-    options = {"seed": stream, "sections": lines, "step": 0.02, **options}
+    stream = (seed, ord(site), round(_SIGMA_UNITS * non_negative("sigma", sigma)))
+    options = {"seed": stream, "sections": lines, "step": _STEP, **options}
     if size is None:
         return simulate_cycles(model, count, **options)
-    cycles = simulate_cycles(model.as_network(size), count, **{"burn_in_cycles": 1, **options})
-    counts = cycles.filter(regex="^(x|y|min)_")
-    return cycles.assign(**counts / size)
+    options = {"burn_in_cycles": 1, **options}  # exact cycles are costly
+    cycles = simulate_cycles(model.as_network(size), count, **options)
+    individuals = cycles.filter(regex="^(x|y|min)_")
+    densities = individuals / size
+    return cycles.assign(**densities)
 
 
 def estimate(
@@ -67,29 +132,115 @@ def estimate(
 
     Both errors come from a bootstrap of blocks of five cycles. The paper's is that of one run
     of `duration`, or of 400 surviving cycles, the least that it says it used.
+
+    Parameters
+    ----------
+    cycles : DataFrame
+        From `experiment`.
+    statistic : function
+        Takes a table of cycles and returns a Series, as `period_statistics` does.
+    floor : float
+        A cycle in which either density falls below this counts as an extinction.
+    duration : float
+        The length of the paper's run.
+
+    Returns
+    -------
+    DataFrame
+        A row for each statistic.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from rmlib.papers import rubin2021
+    >>> cycles = pd.DataFrame({"period": [40, 50, 60, 900] * 10, "min_x": [0.1, 0.1, 0.1, 0] * 10})
+    >>> float(rubin2021.estimate(cycles, rubin2021.period_statistics).value["mean"])
+    50.0
     """
     kept = drop_extinct(cycles, floor)
-    paper_size = max(400, round(duration * len(kept) / cycles.period.sum()))
-    value, se = bootstrap(kept, statistic, block=5)
-    paper_se = bootstrap(kept, statistic, block=5, size=paper_size).se
+    # Dropped cycles use up a run's time too, so the divisor is the time of all cycles.
+    survivors_in_one_run = round(duration * len(kept) / cycles.period.sum())
+    paper_size = max(_FEWEST_CYCLES, survivors_in_one_run)
+    value, se = bootstrap(kept, statistic, block=_BLOCK)
+    paper_se = bootstrap(kept, statistic, block=_BLOCK, size=paper_size).se
     return pd.DataFrame({"value": value, "se": se, "paper_se": paper_se})
 
 
 def passage_times(cycles: pd.DataFrame) -> pd.Series:
-    """The mean and standard deviation of the time in each segment: a row of Table 3 or 4."""
-    times = [cycles[name].to_numpy() for name in SEGMENTS]
-    values = [value for time in times for value in (time.mean(), time.std(ddof=1))]
-    return pd.Series(values, [f"{what} {name}" for name in SEGMENTS for what in ("mean", "sd")])
+    """The mean and standard deviation of the time in each segment: a row of Table 3 or 4.
+
+    Parameters
+    ----------
+    cycles : DataFrame
+        From `experiment`, with the times in the columns "A" to "F".
+
+    Returns
+    -------
+    Series
+        "mean A", "sd A", "mean B" and so on.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from rmlib.papers import rubin2021
+    >>> cycles = pd.DataFrame({segment: [4.0, 5.0, 6.0] for segment in "ABCDEF"})
+    >>> rubin2021.passage_times(cycles).head(2).to_dict()
+    {'mean A': 5.0, 'sd A': 1.0}
+    """
+    statistics = {}
+    for segment in SEGMENTS:
+        times = cycles[segment].to_numpy()
+        statistics[f"mean {segment}"] = times.mean()
+        statistics[f"sd {segment}"] = times.std(ddof=1)
+    return pd.Series(statistics)
 
 
 def period_statistics(cycles: pd.DataFrame) -> pd.Series:
-    """The period's mean, standard deviation and coefficient of variation: a row of Table 2."""
+    """The period's mean, standard deviation and coefficient of variation: a row of Table 2.
+
+    Parameters
+    ----------
+    cycles : DataFrame
+        With a column `period`, as from `experiment`.
+
+    Returns
+    -------
+    Series
+        "mean", "sd" and "CV".
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from rmlib.papers import rubin2021
+    >>> rubin2021.period_statistics(pd.DataFrame({"period": [8, 10, 12]})).to_dict()
+    {'mean': 10.0, 'sd': 2.0, 'CV': 0.2}
+    """
     periods = cycles.period.to_numpy()
-    mean, sd = periods.mean(), periods.std(ddof=1)
+    mean = periods.mean()
+    sd = periods.std(ddof=1)
     return pd.Series({"mean": mean, "sd": sd, "CV": sd / mean})
 
 
 def ratio(one: Any, other: Any) -> tuple[float, float]:
-    """The ratio of two independent estimates, each with a `value` and an `se`, and its error."""
+    """The ratio of two independent estimates, each with a `value` and an `se`, and its error.
+
+    Parameters
+    ----------
+    one, other : Estimate or Series
+        The numerator and the denominator, such as rows from `estimate`.
+
+    Returns
+    -------
+    value, se : float
+        The error is of first order: relative errors add in quadrature.
+
+    Examples
+    --------
+    >>> import rmlib
+    >>> from rmlib.papers import rubin2021
+    >>> rubin2021.ratio(rmlib.Estimate(8, se=3), rmlib.Estimate(2, se=1))
+    (4.0, 2.5)
+    """
     value = one.value / other.value
-    return value, math.hypot(one.se, value * other.se) / abs(other.value)
+    se = math.hypot(one.se, value * other.se) / abs(other.value)
+    return value, se

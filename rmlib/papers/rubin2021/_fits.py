@@ -7,12 +7,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
+from scipy.stats import ks_1samp
 
 from ..._checks import Array, finite_array, require
 from ..._series.bootstrap import bootstrap
 from ..._style import COLORS
 
 _BLOCK = 5  # consecutive cycles that may be correlated
+_RESAMPLES = 50  # few, because each one is sorted twice
+_BINS = 50
+_TAIL = 0.002  # the share of the lowest densities, which would stretch the histogram's axis
 
 
 def regression(x: ArrayLike, y: ArrayLike) -> pd.DataFrame:
@@ -20,21 +24,41 @@ def regression(x: ArrayLike, y: ArrayLike) -> pd.DataFrame:
 
     The errors come from each pair's influence on the result, summed in blocks of five. So they
     assume neither normal scatter nor independent neighbours.
+
+    Parameters
+    ----------
+    x, y : array
+        Ten or more pairs, in the order of their cycles.
+
+    Returns
+    -------
+    DataFrame
+        The rows "slope" and "correlation".
+
+    Examples
+    --------
+    >>> from rmlib.papers import rubin2021
+    >>> y = [1, 2, 5, 6, 9, 10, 13, 14, 17, 18]
+    >>> rubin2021.regression(range(10), y).value.round(3).to_dict()
+    {'slope': 1.97, 'correlation': 0.996}
     """
-    u, v = _sample("x", x), _sample("y", y)
-    if len(u) != len(v):
-        raise ValueError(f"x has {len(u)} values and y has {len(v)}")
-    scale = v.std() / u.std()
-    u, v = _standardised(u), _standardised(v)
+    xs = _sample("x", x)
+    ys = _sample("y", y)
+    if len(xs) != len(ys):
+        raise ValueError(f"x has {len(xs)} values and y has {len(ys)}")
+    u = _standardised(xs)
+    v = _standardised(ys)
+    scale = ys.std() / xs.std()
     correlation = np.mean(u * v)
-    influence = np.array(
-        [scale * u * (v - correlation * u), u * v - correlation * (u**2 + v**2) / 2]
-    )
-    blocks = np.add.reduceat(influence, np.arange(0, len(u), _BLOCK), axis=1)
-    se = np.sqrt(np.sum(blocks**2, axis=1)) / len(u)
-    return pd.DataFrame(
-        {"value": [scale * correlation, correlation], "se": se}, ["slope", "correlation"]
-    )
+    slope = scale * correlation
+
+    # To first order, an estimate's error is the mean of its influence function over the pairs.
+    on_slope = scale * u * (v - correlation * u)
+    on_correlation = u * v - correlation * (u**2 + v**2) / 2
+    influence = np.array([on_slope, on_correlation])
+    block_sums = np.add.reduceat(influence, np.arange(0, len(u), _BLOCK), axis=1)
+    se = np.sqrt(np.sum(block_sums**2, axis=1)) / len(u)
+    return pd.DataFrame({"value": [slope, correlation], "se": se}, ["slope", "correlation"])
 
 
 def lognormal_fits(densities: ArrayLike) -> pd.DataFrame:
@@ -43,30 +67,60 @@ def lognormal_fits(densities: ArrayLike) -> pd.DataFrame:
     The rows "mean", "sd" and "skewness" describe ln(density). "KS density" and "KS depth" are
     the Kolmogorov-Smirnov distances from the best lognormal for the density itself, and from
     the best lognormal for its depth, -ln(density). The errors come from a block bootstrap.
+
+    Parameters
+    ----------
+    densities : array
+        Ten or more values between 0 and 1, such as each cycle's least prey density.
+
+    Returns
+    -------
+    DataFrame
+        The five rows above.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rmlib.papers import rubin2021
+    >>> densities = np.random.default_rng(1).lognormal(-6, 1.4, size=2000)
+    >>> rubin2021.lognormal_fits(densities).value[["KS density", "KS depth"]].round(2).tolist()
+    [0.01, 0.06]
     """
-
-    def statistics(logs: Array) -> pd.Series:
-        shape = {"mean": logs.mean(), "sd": logs.std()}
-        shape["skewness"] = np.mean(_standardised(logs) ** 2 * _standardised(logs))
-        misfit = {"KS density": _from_normal(logs), "KS depth": _from_normal(np.log(-logs))}
-        return pd.Series(shape | misfit)
-
-    value, se = bootstrap(_logarithms(densities), statistics, block=_BLOCK, resamples=50)
+    value, se = bootstrap(_logarithms(densities), _shape, block=_BLOCK, resamples=_RESAMPLES)
     return pd.DataFrame({"value": value, "se": se})
 
 
 def draw_lognormal_fits(axes: Axes, densities: ArrayLike) -> None:
-    """Draw the histogram of ln(density), and over it the two curves of `lognormal_fits`."""
+    """Draw the histogram of ln(density), and over it the two curves of `lognormal_fits`.
+
+    Parameters
+    ----------
+    axes : matplotlib.axes.Axes
+    densities : array
+        Ten or more values between 0 and 1.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import numpy as np
+    >>> from rmlib.papers import rubin2021
+    >>> figure, axes = plt.subplots()
+    >>> rubin2021.draw_lognormal_fits(axes, np.random.default_rng(1).lognormal(-6, 1, size=500))
+    >>> [line.get_label() for line in axes.lines]
+    ['lognormal depth', 'lognormal density']
+    """
     logs = _logarithms(densities)
-    bins = np.linspace(np.quantile(logs, 0.002), logs.max(), 51)
-    heights = np.histogram(logs, bins)[0] / len(logs) / np.diff(bins)
+    bins = np.linspace(np.quantile(logs, _TAIL), logs.max(), _BINS + 1)
+    counts = np.histogram(logs, bins)[0]
+    heights = counts / len(logs) / np.diff(bins)
     axes.stairs(heights, bins, fill=True, color=COLORS["grey"], alpha=0.45, label="simulated")
+
     grid = np.linspace(bins[0], bins[-1], 200)
-    depth = _normal_curve(np.log(-logs), np.log(-grid)) / -grid
-    axes.plot(grid, depth, color=COLORS["red"], label="lognormal depth")
-    axes.plot(
-        grid, _normal_curve(logs, grid), "--", color=COLORS["blue"], label="lognormal density"
-    )
+    depths = -grid
+    depth_curve = _normal_curve(np.log(-logs), np.log(depths)) / depths  # d ln(depth) / d depth
+    density_curve = _normal_curve(logs, grid)
+    axes.plot(grid, depth_curve, color=COLORS["red"], label="lognormal depth")
+    axes.plot(grid, density_curve, "--", color=COLORS["blue"], label="lognormal density")
 
 
 def _sample(name: str, values: Any) -> Array:
@@ -88,12 +142,26 @@ def _standardised(values: Array) -> Array:
     return (values - values.mean()) / values.std()
 
 
+def _shape(logs: Array) -> pd.Series:
+    z = _standardised(logs)
+    return pd.Series(
+        {
+            "mean": logs.mean(),
+            "sd": logs.std(),
+            "skewness": np.mean(z**2 * z),  # NumPy squares quickly, but cubes slowly
+            "KS density": _from_normal(logs),
+            "KS depth": _from_normal(np.log(-logs)),
+        }
+    )
+
+
 def _from_normal(values: Array) -> float:
     """The largest gap between the sample's cumulative distribution and the fitted normal's."""
-    gaps = ndtr(np.sort(_standardised(values))) - np.arange(len(values)) / len(values)
-    return float(max(gaps.max(), 1 / len(values) - gaps.min()))
+    # The p-value is not used, and the asymptotic one costs least.
+    return float(ks_1samp(_standardised(values), ndtr, method="asymp").statistic)
 
 
 def _normal_curve(values: Array, grid: Array) -> Array:
+    """The density on `grid` of the normal distribution that fits `values` best."""
     z = (grid - values.mean()) / values.std()
     return np.exp(-(z**2) / 2) / (values.std() * np.sqrt(2 * np.pi))

@@ -26,9 +26,34 @@ def experiment(
     """The intervals between the prey's outbreaks, as `rmlib.count_oscillations` lists them.
 
     The scheme is the paper's: Milstein's, at a step of 0.001, here sampled every 0.01.
-    `options`, such as seed and paths, go to `rmlib.stream`.
+
+    Parameters
+    ----------
+    model : SDE
+        A `bazykin` model.
+    duration : float
+        The length of each path.
+    thresholds : dict
+        The "small", "large" and "height" of `rmlib.count_oscillations`. The default is Figure
+        3's.
+    **options
+        Such as seed and paths. They go to `rmlib.stream`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each interval. `N` is its number of small oscillations, and it is `censored` if
+        the path ended before the next outbreak.
+
+    Examples
+    --------
+    >>> from rmlib.papers import sadhu2017
+    >>> model = sadhu2017.bazykin(h=0.9, sigma1=0.02, sigma2=0.02)
+    >>> sadhu2017.experiment(model, 100, paths=2, seed=1).N.tolist()
+    [1, 17, 3, 10, 2, 6, 2]
     """
-    return count_oscillations(stream(model, duration, **{**SCHEME, **options}), "x", **thresholds)
+    chunks = stream(model, duration, **{**SCHEME, **options})
+    return count_oscillations(chunks, "x", **thresholds)
 
 
 def typical_path(
@@ -37,40 +62,105 @@ def typical_path(
     """One path to draw, and the intervals of all the paths from which it was chosen.
 
     It is the first with the median number of outbreaks, among the paths that have any.
+
+    Parameters
+    ----------
+    model : SDE
+        A `bazykin` model.
+    duration : float
+        The length of each path.
+    paths : int
+        How many paths to choose from.
+    seed : int or sequence of int
+
+    Returns
+    -------
+    path : DataFrame
+        The prey x and the predator y, indexed by time.
+    intervals : DataFrame
+        As from `experiment`.
+
+    Examples
+    --------
+    >>> from rmlib.papers import sadhu2017
+    >>> model = sadhu2017.bazykin(h=0.9, sigma1=0.02, sigma2=0.02)
+    >>> path, intervals = sadhu2017.typical_path(model, 50, paths=5, seed=1)
+    >>> path.shape, intervals.path.nunique()
+    ((5001, 2), 5)
     """
-    found = experiment(model, duration, paths=paths, seed=seed)
-    counts = found.groupby("path").size().to_numpy() - 1
-    median = np.quantile(counts[counts > 0], 0.5, method="lower") if counts.any() else 0
-    index = int(np.argmax(counts == median))
+    intervals = experiment(model, duration, paths=paths, seed=seed)
+    outbreaks = (
+        intervals.groupby("path").size().to_numpy() - 1
+    )  # each path ends in an open interval
+    median = 0
+    if outbreaks.any():
+        median = np.quantile(outbreaks[outbreaks > 0], 0.5, method="lower")
+    index = int(np.argmax(outbreaks == median))
+    # A path depends on its seed and index alone, so a second run gives the same one.
     chunks = stream(model, duration, paths=index + 1, seed=seed, **SCHEME)
-    return pd.concat([chunk.path(index).copy() for chunk in chunks]), found
+    path = pd.concat([chunk.path(index).copy() for chunk in chunks])
+    return path, intervals
 
 
 def outbreak_counts(
     model: SDE, duration: float, *, mu: ArrayLike, sigma: ArrayLike, paths: int, **options: Any
 ) -> pd.DataFrame:
-    """Run `experiment` at each pair of μ and σ = √(σ₁² + σ₂²), with σ₁ = σ₂. Both broadcast.
+    """Run `experiment` at each pair of μ and σ, and count the outbreaks on each path.
 
-    Returns one row for each path: `mu`, `sigma`, its `outbreaks`, how many of those were
-    `repeats` (N = 0 since the one before), and how many were `followed` for long enough to
-    tell whether a repeat came next.
+    Parameters
+    ----------
+    model : SDE
+        A `bazykin` model, whose h, sigma1 and sigma2 are replaced.
+    duration : float
+        The length of each path.
+    mu, sigma : float or array
+        The distance to the Hopf point, and the total noise √(σ₁² + σ₂²), with σ₁ = σ₂. They
+        broadcast against each other.
+    paths : int
+        How many paths to run at each pair.
+    **options
+        Such as seed. They go to `experiment`.
+
+    Returns
+    -------
+    DataFrame
+        One row for each path: `mu`, `sigma`, its `outbreaks`, how many of those were `repeats`
+        (N = 0 since the one before), and how many were `followed` for long enough to tell
+        whether a repeat came next.
+
+    Examples
+    --------
+    >>> from rmlib.papers import sadhu2017
+    >>> model = sadhu2017.bazykin()
+    >>> found = sadhu2017.outbreak_counts(model, 50, mu=[0.005, 0.05], sigma=0.03, paths=4, seed=1)
+    >>> found.groupby("mu").outbreaks.sum().to_dict()
+    {0.005: 12, 0.05: 1}
     """
-    pairs = np.broadcast_arrays(finite_array("mu", mu), finite_array("sigma", sigma))
-    mus, sigmas = (np.repeat(values, whole("paths", paths)) for values in pairs)
+    mus, sigmas = np.broadcast_arrays(finite_array("mu", mu), finite_array("sigma", sigma))
+    paths = whole("paths", paths)
+    mus = np.repeat(mus, paths)
+    sigmas = np.repeat(sigmas, paths)
     require("sigma", sigmas, sigmas >= 0, "zero or positive")
-    each = sigmas / np.sqrt(2)
-    vary = {"h": scaling(model).h_at(mus), "sigma1": each, "sigma2": each}
-    found = experiment(model, duration, vary=vary, **options)
-    followed = _followed(found)
-    counts = {"outbreaks": ~found.censored, "repeats": followed & (found.N == 0)}
-    totals = pd.DataFrame(counts | {"followed": followed}).groupby(found.path).sum()
+    each_sigma = sigmas / np.sqrt(2)
+    vary = {"h": scaling(model).h_at(mus), "sigma1": each_sigma, "sigma2": each_sigma}
+    intervals = experiment(model, duration, vary=vary, **options)
+
+    followed = _followed(intervals)
+    flags = {
+        "outbreaks": ~intervals.censored,
+        "repeats": followed & (intervals.N == 0),
+        "followed": followed,
+    }
+    totals = pd.DataFrame(flags).groupby(intervals.path).sum()
     return pd.DataFrame({"mu": mus, "sigma": sigmas, **totals})
 
 
 def _followed(intervals: pd.DataFrame) -> Any:
     """The intervals that start at an outbreak, and of which we know whether N = 0."""
-    opening, censored, N = (intervals[name].to_numpy() for name in ("opening", "censored", "N"))
-    return ~opening & (~censored | (N > 0))
+    after_outbreak = ~intervals.opening.to_numpy()
+    ended = ~intervals.censored.to_numpy()
+    oscillated = intervals.N.to_numpy() > 0
+    return after_outbreak & (ended | oscillated)
 
 
 def summary(intervals: pd.DataFrame) -> pd.Series:
@@ -79,9 +169,29 @@ def summary(intervals: pd.DataFrame) -> pd.Series:
     "mean" and "sd" are of the intervals that end in an outbreak. A finite window cuts off the
     long ones, so "long-run mean" divides all small oscillations by all outbreaks instead.
     "P(N = 0)" is the chance that the peak after an outbreak is another.
+
+    Parameters
+    ----------
+    intervals : DataFrame
+        From `experiment`. N is the number of small oscillations between two outbreaks.
+
+    Returns
+    -------
+    Series
+        The four statistics.
+
+    Examples
+    --------
+    >>> import rmlib
+    >>> from rmlib.papers import sadhu2017
+    >>> prey = [0, 0.9, 0, 0.4, 0, 0.4, 0, 0.9, 0, 0.9, 0]  # three outbreaks
+    >>> intervals = rmlib.count_oscillations(prey, **sadhu2017.THRESHOLDS)
+    >>> sadhu2017.summary(intervals).round(2).to_dict()
+    {'mean': 0.67, 'sd': 1.15, 'long-run mean': 0.67, 'P(N = 0)': 0.5}
     """
     N = intervals.N.to_numpy()
-    ended, followed = N[~intervals.censored.to_numpy()], N[_followed(intervals)]
+    ended = N[~intervals.censored.to_numpy()]
+    followed = N[_followed(intervals)]
     return pd.Series(
         {
             "mean": _ratio(ended.sum(), len(ended)),
@@ -97,11 +207,34 @@ def survival_rate(intervals: pd.DataFrame, least: int, below: float = np.inf) ->
 
     This is the maximum-likelihood estimate for a geometric law. A censored interval counts for
     as long as it was watched.
+
+    Parameters
+    ----------
+    intervals : DataFrame
+        From `experiment`. N is the number of small oscillations between two outbreaks.
+    least, below : int
+        The range of n to pool.
+
+    Returns
+    -------
+    float
+        The chance that a small oscillation comes next, or NaN if no interval reaches `least`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from rmlib.papers import sadhu2017
+    >>> intervals = pd.DataFrame({"N": [2, 4, 2], "censored": [False, False, True]})
+    >>> sadhu2017.survival_rate(intervals, least=0)  # 8 small oscillations and 2 outbreaks
+    0.8
     """
-    N, least = intervals.N.to_numpy(), whole("least", least, least=0)
+    N = intervals.N.to_numpy()
+    least = whole("least", least, least=0)
     require("below", below, below > least, f"above least = {least}")
+    # An interval survives each n below its N, and ends in an outbreak at n = N.
     survivals = np.sum(np.clip(N, least, below) - least)
-    outbreaks = np.sum(~intervals.censored.to_numpy() & (least <= N) & (below > N))
+    ended = ~intervals.censored.to_numpy()
+    outbreaks = np.sum(ended & (least <= N) & (below > N))
     return _ratio(survivals, survivals + outbreaks)
 
 
@@ -112,17 +245,41 @@ def _ratio(top: float, bottom: float) -> float:
 def estimate(
     intervals: pd.DataFrame, statistic: Callable[[pd.DataFrame], Any] = summary
 ) -> pd.DataFrame:
-    """Statistics of the intervals, one or a Series of them: columns value, se and paper_se.
+    """Statistics of the intervals, with standard errors from resampling whole paths.
 
-    The errors come from resampling whole paths. The paper's is that of its 200 paths.
+    Parameters
+    ----------
+    intervals : DataFrame
+        From `experiment`.
+    statistic : function
+        Takes a table of intervals, and returns a number or a Series.
+
+    Returns
+    -------
+    DataFrame
+        A row for each statistic: its `value`, its `se`, and `paper_se`, the error that the
+        paper's 200 paths would have.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from rmlib.papers import sadhu2017
+    >>> intervals = pd.DataFrame({"path": range(50), "N": [1, 3] * 25})
+    >>> sadhu2017.estimate(intervals, lambda table: table.N.mean()).round(2)
+       value    se  paper_se
+    0    2.0  0.14      0.07
     """
+    by_path = np.argsort(intervals.path.to_numpy(), kind="stable")  # row numbers, path after path
     sizes = intervals.groupby("path").size().to_numpy()
-    order, firsts = np.argsort(intervals.path.to_numpy(), kind="stable"), sizes.cumsum() - sizes
+    firsts = sizes.cumsum() - sizes  # where each path begins in by_path
 
     def of_paths(chosen: Any) -> pd.Series:
+        # Gather the chosen paths' rows without a loop: each path's rows move by one shift.
         counts = sizes[chosen]
-        rows = np.repeat(firsts[chosen] - counts.cumsum() + counts, counts)
-        return pd.Series(statistic(intervals.take(order[rows + np.arange(len(rows))])))
+        firsts_in_resample = counts.cumsum() - counts
+        shifts = np.repeat(firsts[chosen] - firsts_in_resample, counts)
+        rows = by_path[np.arange(len(shifts)) + shifts]
+        return pd.Series(statistic(intervals.take(rows)))
 
     value, se = bootstrap(np.arange(len(sizes)), of_paths)
     paper_se = se * np.sqrt(len(sizes) / _PAPER_PATHS)

@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import Array, finite_array, require
+from ..._engines.paths import Paths
 from ..._engines.simulate import simulate
 from ..._models.sde import SDE
 from ._experiment import SCHEME, THRESHOLDS
 from ._model import equilibrium
 
 _PATIENCE = 1000  # time units: some 250 turns
+_DECIMALS = 8  # of the fixed point, so that a root finder's last bits do not reach the paths
 
 
 def next_returns(
@@ -22,33 +24,112 @@ def next_returns(
     Γ is the vertical half-line below the fixed point P. A turn that ends less than `ball` below
     P is dormant, and the path goes on. If the prey first exceeds `height`, the path has left Ω
     in an outbreak, and its depth is infinite.
+
+    Parameters
+    ----------
+    model : SDE
+        A `bazykin` model.
+    depths : array
+        How far below P each path starts, in the predator's density.
+    ball : float
+        The least depth at which a turn counts as a return.
+    seed : int or sequence of int
+    height : float
+        The prey density above which a path is in an outbreak.
+
+    Returns
+    -------
+    array
+        The depth of each path's return, or infinity after an outbreak.
+
+    Examples
+    --------
+    >>> from rmlib.papers import sadhu2017
+    >>> model = sadhu2017.bazykin(h=0.88)
+    >>> sadhu2017.next_returns(model, [0.02, 0.2], ball=0.001, seed=1).round(3)
+    array([0.012,   inf])
     """
-    x0, y0 = np.round(equilibrium(model), 8)
+    centre = np.round(equilibrium(model), _DECIMALS)
+    x0, y0 = centre
     starts = np.atleast_1d(finite_array("depths", depths))
     require("depths", starts, (starts > 0) & (starts < y0), f"between 0 and {y0:g}")
     require("ball", ball, 0 <= finite_array("ball", ball) < y0, f"between 0 and {y0:g}")
-    ends, waiting = np.full(len(starts), np.nan), np.arange(len(starts))
-    x, y, turns = np.full(len(starts), x0), y0 - starts, np.zeros(len(starts), int)
-    for stage in range(_PATIENCE):  # of one time unit, after which finished paths are dropped
-        seeds = (*np.atleast_1d(seed).tolist(), stage)
-        paths = simulate(model, 1, seed=seeds, vary={"x": x, "y": y}, **SCHEME)
-        found, left = np.full(len(waiting), np.nan), x < x0
-        for x, y in zip(paths["x"][1:], paths["y"][1:], strict=True):
-            turns += (y < y0) * (left.astype(int) - (x < x0))  # signed crossings of Γ
-            end = np.where((turns == 1) & (y0 - y >= ball), y0 - y, np.nan)
-            found = np.where(np.isnan(found), np.where(x > height, np.inf, end), found)
-            left, turns = x < x0, np.where(turns == 1, 0, turns)
+
+    ends = np.full(len(starts), np.nan)
+    waiting = np.arange(len(starts))  # the paths that have neither returned nor broken out
+    x = np.full(len(starts), x0)
+    y = y0 - starts
+    turns = np.zeros(len(starts), int)
+    # Paths advance by one time unit at a time, so that finished ones cost nothing more.
+    for stage in range(_PATIENCE):
+        stage_seed = (*np.atleast_1d(seed).tolist(), stage)
+        paths = simulate(model, 1, seed=stage_seed, vary={"x": x, "y": y}, **SCHEME)
+        found, turns = _first_ends(paths, x, turns, centre, ball, height)
         ends[waiting] = found
-        waiting, x, y, turns = (values[np.isnan(found)] for values in (waiting, x, y, turns))
-        if not len(waiting):
+        unfinished = np.isnan(found)
+        if not unfinished.any():
             return ends
+        waiting = waiting[unfinished]
+        x = paths["x"][-1, unfinished]
+        y = paths["y"][-1, unfinished]
+        turns = turns[unfinished]
     raise ValueError(f"some paths lay dormant until t = {_PATIENCE}: shrink the ball")
+
+
+def _first_ends(
+    paths: Paths, first_x: Array, turns: np.ndarray, centre: Array, ball: float, height: float
+) -> tuple[Array, np.ndarray]:
+    """Each path's depth at its first return: infinity for an outbreak, and NaN for neither.
+
+    `first_x` is the prey's exact start. The first sample may have been through a logarithm, whose
+    rounding could put a path that starts on Γ to the left of it.
+
+    `turns` counts crossings of Γ, +1 from left to right and -1 back. So a path that noise pushes
+    back over Γ must undo that before it can complete a turn. The new counts are returned too.
+    """
+    x0, y0 = centre
+    ends = np.full(len(turns), np.nan)
+    was_left = first_x < x0
+    for x, y in zip(paths["x"][1:], paths["y"][1:], strict=True):
+        is_left = x < x0
+        depth = y0 - y
+        crossing = was_left.astype(int) - is_left
+        turns = turns + np.where(y < y0, crossing, 0)  # Γ lies below P only
+        completed = turns == 1
+
+        unfinished = np.isnan(ends)
+        returned = unfinished & completed & (depth >= ball)
+        ends[returned] = depth[returned]
+        ends[unfinished & (x > height)] = np.inf
+
+        turns[completed] = 0  # after a dormant turn, the count starts again
+        was_left = is_left
+    return ends, turns
 
 
 def markov_kernel(starts: ArrayLike, ends: ArrayLike, edges: ArrayLike) -> Array:
     """The kernel K as a matrix: the share of the starts in each bin that end in each bin.
 
     An end outside `edges` is lost, so a row may sum to less than 1.
+
+    Parameters
+    ----------
+    starts, ends : array
+        Each path's depth before and after a turn, as given to and by `next_returns`.
+    edges : array
+        The increasing edges of the bins of depth.
+
+    Returns
+    -------
+    array
+        A row for each bin of starts, and a column for each bin of ends.
+
+    Examples
+    --------
+    >>> from rmlib.papers import sadhu2017
+    >>> sadhu2017.markov_kernel([0.5, 0.5, 1.5, 1.5], [0.2, 1.2, 0.1, 7], edges=[0, 1, 2])
+    array([[0.5, 0.5],
+           [0.5, 0. ]])
     """
     bins = finite_array("edges", edges)
     totals = np.histogram(finite_array("starts", starts), bins)[0]

@@ -10,22 +10,40 @@ from scipy.integrate import solve_ivp
 from ..._checks import Array, require
 from ..._models.sde import SDE
 
+_LONGEST_ORBIT = 100  # time units, far more than the separatrix needs to pass the fold
+_ORBIT_POINTS = 4001
+_POSITIVE = ("h", "beta", "d", "epsilon")
+_NON_NEGATIVE = ("sigma1", "sigma2")
+_BELOW_ONE = ("beta", "d")
+
 
 class Bazykin(SDE):
     """A model with the paper's parameters, which keep their signs in every copy and sweep."""
 
-    _positive = ("h", "beta", "d", "epsilon")
-    _non_negative = ("sigma1", "sigma2")
+    _positive = _POSITIVE
+    _non_negative = _NON_NEGATIVE
 
     def _check_parameters(self, values: dict[str, Array]) -> None:
         super()._check_parameters(values)
-        for name in ("beta", "d"):
-            require(name, values[name], values[name] < 1, "below 1")
+        check_ranges(values)
+
+
+def check_ranges(values: dict[str, Array]) -> None:
+    """Refuse parameters that lie outside the paper's ranges."""
+    for name in _POSITIVE:
+        require(name, values[name], values[name] > 0, "positive")
+    for name in _NON_NEGATIVE:
+        require(name, values[name], values[name] >= 0, "zero or positive")
+    for name in _BELOW_ONE:
+        require(name, values[name], values[name] < 1, "below 1")
 
 
 def _drift(x: Any, y: Any, h: Any, beta: Any, d: Any, epsilon: Any) -> tuple[Any, Any]:
+    # Reciprocals save divisions: the first serves both species, and 1 / ε is computed only once.
     saturation = 1 / (beta + x)
-    return x * (1 - x - y * saturation) * (1 / epsilon), y * (x * saturation - d - h * y)
+    prey = x * (1 - x - y * saturation) * (1 / epsilon)
+    predator = y * (x * saturation - d - h * y)
+    return prey, predator
 
 
 def _diffusion(x: Any, y: Any, sigma1: Any, sigma2: Any, epsilon: Any) -> tuple[Any, Any]:
@@ -47,6 +65,29 @@ def bazykin(
     dy = y (x/(β + x) - d - h y) dt + σ₂ y dB₂
 
     The defaults are those of Figure 1. Paths start at (0.38, 0.39), close to the fixed point.
+
+    Parameters
+    ----------
+    h : float
+        The competition among predators. Lowering it past the Hopf point starts the cycles.
+    sigma1, sigma2 : float
+        The noise on the prey and on the predator.
+    beta : float
+        The prey density at which a predator feeds at half its greatest rate.
+    d : float
+        The predator's death rate.
+    epsilon : float
+        The predator's greatest birth rate over the prey's. It is small, so the prey is fast.
+
+    Returns
+    -------
+    SDE
+
+    Examples
+    --------
+    >>> from rmlib.papers import sadhu2017
+    >>> sadhu2017.bazykin(h=0.88).drift([0.25, 0.25]).round(4).tolist()
+    [1.25, 0.0075]
     """
     parameters = {"h": h, "sigma1": sigma1, "sigma2": sigma2, "beta": beta, "d": d}
     return Bazykin(
@@ -58,13 +99,34 @@ def bazykin(
 
 
 def equilibrium(model: SDE) -> Array:
-    """The point P = (x, y) at which the two species coexist, from equation 6."""
-    x, beta = Polynomial([0, 1]), model.beta
-    roots = (x - model.d * (beta + x) - model.h * (1 - x) * (beta + x) ** 2).roots()
-    inside = [root.real for root in map(complex, roots) if root.imag == 0 and 0 < root.real < 1]
+    """The point P = (x, y) at which the two species coexist, from equation 6.
+
+    Parameters
+    ----------
+    model : SDE
+        A `bazykin` model.
+
+    Returns
+    -------
+    array
+        The densities of the prey and the predator.
+
+    Examples
+    --------
+    >>> from rmlib.papers import sadhu2017
+    >>> sadhu2017.equilibrium(sadhu2017.bazykin()).round(3).tolist()
+    [0.384, 0.391]
+    """
+    # The prey rests on y = (1 - x)(β + x). There, the predator's x/(β + x) = d + h y is a cubic.
+    x = Polynomial([0, 1])
+    beta = model.beta
+    cubic = x - model.d * (beta + x) - model.h * (1 - x) * (beta + x) ** 2
+    real_roots = [root.real for root in map(complex, cubic.roots()) if root.imag == 0]
+    inside = [root for root in real_roots if 0 < root < 1]
     if len(inside) != 1:
         raise ValueError(f"{model!r} has {len(inside)} points of coexistence, not one")
-    return np.array([inside[0], (1 - inside[0]) * (beta + inside[0])])
+    prey = inside[0]
+    return np.array([prey, (1 - prey) * (beta + prey)])
 
 
 def separatrix(model: SDE) -> pd.DataFrame:
@@ -73,23 +135,46 @@ def separatrix(model: SDE) -> pd.DataFrame:
     That branch attracts in reversed time, so we follow the orbit backwards from the branch's
     foot, at a tenth of the fold's prey density, until it has passed the fold by as much again
     as it came, or has turned under it. The rows run forwards in time.
+
+    Parameters
+    ----------
+    model : SDE
+        A `bazykin` model.
+
+    Returns
+    -------
+    DataFrame
+        Points of the orbit, which divides outbreaks from small oscillations.
+
+    Examples
+    --------
+    >>> from rmlib.papers import sadhu2017
+    >>> orbit = sadhu2017.separatrix(sadhu2017.bazykin())
+    >>> orbit.iloc[-1].round(4).to_dict()  # the foot
+    {'x': 0.0375, 'y': 0.2767}
     """
-    fold = (1 - model.beta) / 2
-    foot = [fold / 10, (1 - fold / 10) * (model.beta + fold / 10)]
+    fold = (1 - model.beta) / 2  # the top of the nullcline y = (1 - x)(β + x)
+    foot_x = fold / 10
+    foot_y = (1 - foot_x) * (model.beta + foot_x)
 
-    def beyond(t: float, state: Array) -> float:
-        turning = -model.drift(state)[0] if state[0] > fold else 1.0
-        return min(2 * fold - state[0], turning)
+    def room_left(t: float, state: Array) -> float:
+        """Falls through zero at twice the fold's density, or where the orbit turns beyond it."""
+        distance = 2 * fold - state[0]
+        if state[0] <= fold:
+            return distance
+        backward_speed = -model.drift(state)[0]
+        return min(distance, backward_speed)
 
-    vars(beyond).update(terminal=True)
+    vars(room_left).update(terminal=True)  # SciPy stops at the zero of a terminal event
     orbit = solve_ivp(
         lambda t, state: model.drift(state),
-        (0, -100),
-        foot,
+        (0, -_LONGEST_ORBIT),
+        [foot_x, foot_y],
         "DOP853",
-        events=beyond,
+        events=room_left,
         dense_output=True,
         rtol=1e-10,
         atol=1e-12,
     )
-    return pd.DataFrame(orbit.sol(np.linspace(orbit.t[-1], 0, 4001)).T, columns=["x", "y"])
+    times = np.linspace(orbit.t[-1], 0, _ORBIT_POINTS)
+    return pd.DataFrame(orbit.sol(times).T, columns=["x", "y"])

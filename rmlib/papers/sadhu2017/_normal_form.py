@@ -9,12 +9,21 @@ from ..._models.sde import SDE
 from ._model import Bazykin
 from ._scaling import Scaling, scaling
 
+_DECIMALS = 8  # of the start, so that the last bits of the constants do not move it
+
 
 def _drift(L: Any, Z: Any, **parameters: Any) -> tuple[Any, Any]:
+    """System A9's drift: the reduced form, and corrections A₀ to A₄ in powers of √ε."""
     s = _constants(parameters)
-    alpha, beta, gamma, c, h = s.alpha, s.beta, s.gamma, s.c, s.h
-    slope, root = alpha * gamma, np.sqrt(s.epsilon)
-    w = Z - 0.5 + slope * L**2
+    alpha = s.alpha
+    beta = s.beta
+    gamma = s.gamma
+    c = s.c
+    h = s.h
+    slope = alpha * gamma
+    root = np.sqrt(s.epsilon)
+
+    w = Z - 0.5 + slope * L**2  # the predator's scaled distance from the Hopf point
     linear = alpha - s.d * (beta + alpha) + gamma / c * (0.5 - Z)
     A0 = linear * L - slope * gamma * (1 - beta - 2 * alpha) / c**2 * L**3
     A1 = (s.delta - h * s.y_star * (beta + alpha)) * w - 2 * slope * L * A0
@@ -24,15 +33,21 @@ def _drift(L: Any, Z: Any, **parameters: Any) -> tuple[Any, Any]:
     higher = root * (A1 + root * (A2 + root * (A3 + root * A4)))
     x = s.from_normal(L, Z)[0]
     ito = slope * (s.sigma_hat[0] / alpha) ** 2 * (beta + x) * x**2  # A11 and A14 to A16, summed
-    return 0.5 - Z + root * A0, s.mu + 2 * slope * L * Z + higher - ito
+    dL = 0.5 - Z + root * A0
+    dZ = s.mu + 2 * slope * L * Z + higher - ito
+    return dL, dZ
 
 
 def _diffusion(L: Any, Z: Any, **parameters: Any) -> list[list[Any]]:
+    """A row for each of L and Z, and a column for each of the prey's and the predator's noise."""
     s = _constants(parameters)
-    (x, y), (first, second) = s.from_normal(L, Z), s.sigma_hat
-    C = np.sqrt(s.beta + x)
-    prey = first / s.alpha * C * x
-    return [[prey, 0.0], [-2 * s.alpha * s.gamma * L * prey, second * C * y]]
+    x, y = s.from_normal(L, Z)
+    sigma_hat1, sigma_hat2 = s.sigma_hat
+    clock = np.sqrt(s.beta + x)  # a change of clock scales noise by its square root
+    prey_on_L = sigma_hat1 / s.alpha * clock * x
+    prey_on_Z = -2 * s.alpha * s.gamma * L * prey_on_L  # since Z contains -α*γL²
+    predator_on_Z = sigma_hat2 * clock * y
+    return [[prey_on_L, 0.0], [prey_on_Z, predator_on_Z]]
 
 
 def _constants(parameters: dict[str, Any]) -> Scaling:
@@ -45,15 +60,53 @@ def normal_form(model: SDE) -> SDE:
     It is the exact image of the model, with its parameters and its start, on the clock
     dt' = dt / ((β + x) √ε). So it departs from the printed A4, A14, A19 and A20. Its two noises
     do not commute: the scheme "milstein", which has no Lévy areas, is of strong order 1/2 here.
+
+    Parameters
+    ----------
+    model : SDE
+        A `bazykin` model.
+
+    Returns
+    -------
+    SDE
+        L is the prey's scaled distance from the Hopf point. Z is the predator's scaled height
+        above a parabola that approximates the separatrix.
+
+    Examples
+    --------
+    >>> from rmlib.papers import sadhu2017
+    >>> model = sadhu2017.bazykin()
+    >>> start = sadhu2017.normal_form(model).start
+    >>> x, y = sadhu2017.scaling(model).from_normal(start["L"], start["Z"])
+    >>> print(f"{x:.2f} {y:.2f}")
+    0.38 0.39
     """
     s = _expandable(model)
-    L, Z = np.round(s.to_normal(model.start["x"], model.start["y"]), 8)
+    L, Z = np.round(s.to_normal(model.start["x"], model.start["y"]), _DECIMALS)
     start = {"L": L, "Z": Z}
     return Bazykin(_drift, _diffusion, start=start, parameters=model.parameters, signed=("L", "Z"))
 
 
 def reduced_form(model: SDE) -> SDE:
-    """System 18, which drops the terms in ε. Its parameters are mu and slope, which is α*γ."""
+    """System 18, which drops the terms in ε. Its parameters are mu and slope, which is α*γ.
+
+    Parameters
+    ----------
+    model : SDE
+        A `bazykin` model.
+
+    Returns
+    -------
+    SDE
+        dL/dt = 1/2 - Z and dZ/dt = mu + 2 slope L Z, from the start of `normal_form`.
+
+    Examples
+    --------
+    >>> from rmlib.papers import sadhu2017
+    >>> reduced = sadhu2017.reduced_form(sadhu2017.bazykin())
+    >>> reduced.with_parameters(mu=0).drift([0, 0.5]).tolist()  # the centre, at the Hopf point
+    [0.0, 0.0]
+    """
     s = _expandable(model)
     return SDE(
         lambda L, Z, mu, slope: (0.5 - Z, mu + 2 * slope * L * Z),
@@ -64,6 +117,7 @@ def reduced_form(model: SDE) -> SDE:
 
 
 def _expandable(model: SDE) -> Scaling:
+    """The model's constants, if the change of variables, which divides by γ and c, exists."""
     s = scaling(model)
     if model.variables != ("x", "y"):
         raise ValueError("this model is in normal form already")

@@ -8,11 +8,25 @@ from numpy.typing import ArrayLike
 
 from ..._checks import finite_array, known, require
 from ..._models.sde import SDE
+from ._model import check_ranges
 
 
 @dataclass(frozen=True)
 class Scaling:
-    """The paper's derived constants, as properties of its six parameters. See `scaling`."""
+    """The paper's derived constants, as properties of its six parameters. See `scaling`.
+
+    Parameters
+    ----------
+    h, sigma1, sigma2, beta, d, epsilon : float or array
+        As in `bazykin`. They are not checked here.
+
+    Examples
+    --------
+    >>> from rmlib.papers import sadhu2017
+    >>> constants = sadhu2017.Scaling(h=0.91, sigma1=0, sigma2=0, beta=0.25, d=0.25, epsilon=0.05)
+    >>> print(f"{constants.h_star:.4f}")  # the Hopf point
+    0.8723
+    """
 
     h: Any
     sigma1: Any
@@ -24,6 +38,7 @@ class Scaling:
     @property
     def alpha(self) -> Any:
         """α*, the prey's density at the Hopf point."""
+        # The Jacobian's trace is zero at the positive root of 2α² - bα - dβε = 0.
         b = 1 - self.beta - self.epsilon * (1 - self.d)
         return (b + np.sqrt(b * b + 8 * self.d * self.beta * self.epsilon)) / 4
 
@@ -40,7 +55,8 @@ class Scaling:
     @property
     def h_star(self) -> Any:
         """h*, the competition at the Hopf point (equation 10)."""
-        alpha, beta = self.alpha, self.beta
+        alpha = self.alpha
+        beta = self.beta
         return alpha * (1 - beta - 2 * alpha) / (self.epsilon * self.y_star * (beta + alpha))
 
     @property
@@ -87,19 +103,26 @@ class Scaling:
         A₁(l, 0) is averaged with the weight exp(-2α*γl²) that Appendix D gives to any drift.
         Under it, α*γl² has the mean 1/4 and the mean square 3/16.
         """
-        alpha, beta, gamma, c = self.alpha, self.beta, self.gamma, self.c
-        mean = (
+        alpha = self.alpha
+        beta = self.beta
+        gamma = self.gamma
+        c = self.c
+        mean_A1 = (
             (self.h * self.y_star * (beta + alpha) - self.delta) / 4
             - (alpha - self.d * (beta + alpha) + gamma / (2 * c)) / 2
             + 3 / 8 * gamma * (1 - beta - 2 * alpha) / c**2
         )
-        return np.sqrt(2) * (self.mu_hat + np.sqrt(self.epsilon) * mean) / self._spread()
+        drift = self.mu_hat + np.sqrt(self.epsilon) * mean_A1
+        return np.sqrt(2) * drift / self._spread()
 
     def h_at(self, mu: ArrayLike) -> Any:
         """The h, to eight decimals, at which the distance to the Hopf point is `mu`."""
-        b, m = self.beta + self.alpha, finite_array("mu", mu) * np.sqrt(self.epsilon)
-        top = self.c * (self.alpha - self.d * b) - m * (1 - self.d)
-        h = top / (self.y_star * (self.c * b - m))
+        # In μ √ε γ = c y* δ, both γ and δ are linear in h.
+        scaled_mu = finite_array("mu", mu) * np.sqrt(self.epsilon)
+        saturation = self.beta + self.alpha
+        numerator = self.c * (self.alpha - self.d * saturation) - scaled_mu * (1 - self.d)
+        denominator = self.y_star * (self.c * saturation - scaled_mu)
+        h = numerator / denominator
         possible = (h > 0) & (h * self.y_star < 1 - self.d)
         require("mu", mu, possible, "near enough to 0 that h and γ are positive")
         return np.round(h, 8)
@@ -108,31 +131,60 @@ class Scaling:
         """The normal form's (l, z) at the densities (x, y): Appendix B's steps 2 to 5 at once."""
         slope = self.alpha * self.gamma
         ell = self.c * (x - self.alpha) / (slope * np.sqrt(self.epsilon))
-        return ell, 0.5 - slope * ell**2 + self.c * (y - self.y_star) / (self.epsilon * self.gamma)
+        z = 0.5 - slope * ell**2 + self.c * (y - self.y_star) / (self.epsilon * self.gamma)
+        return ell, z
 
     def from_normal(self, ell: Any, z: Any) -> tuple[Any, Any]:
-        """The densities (x, y) at the normal form's (l, z)."""
+        """The densities (x, y) at the normal form's coordinates `ell` and `z`."""
         slope = self.alpha * self.gamma
         x = self.alpha + np.sqrt(self.epsilon) * slope / self.c * ell
-        return x, self.y_star + self.epsilon * self.gamma / self.c * (z - 0.5 + slope * ell**2)
+        y = self.y_star + self.epsilon * self.gamma / self.c * (z - 0.5 + slope * ell**2)
+        return x, y
 
     def first_integral(self, ell: Any, z: Any) -> Any:
-        """Q (equation 19), which system 18 conserves when μ = 0."""
+        """Q (equation 19) at `ell` and `z`, which system 18 conserves when μ = 0."""
         return z * np.exp(1 - 2 * z - 2 * self.alpha * self.gamma * ell**2)
 
     def _spread(self) -> Any:
-        slope, (first, second) = self.alpha * self.gamma, self.sigma_hat
-        variance = (slope * first**2 / 2 + (self.y_star * second) ** 2) * (self.beta + self.alpha)
+        """κ's denominator, which measures how far the noise scatters z in one passage."""
+        slope = self.alpha * self.gamma
+        sigma_hat1, sigma_hat2 = self.sigma_hat
+        from_prey = slope * sigma_hat1**2 / 2
+        from_predator = (self.y_star * sigma_hat2) ** 2
+        variance = (from_prey + from_predator) * (self.beta + self.alpha)
         if np.any(variance == 0):
             raise ValueError("κ needs noise, but sigma1 and sigma2 are both 0")
         return np.sqrt(variance * np.sqrt(slope / np.pi))
 
 
 def scaling(model: SDE, **changes: ArrayLike) -> Scaling:
-    """The derived constants of a `bazykin` model. `changes` replace parameters, as by arrays."""
+    """The derived constants of a model.
+
+    Parameters
+    ----------
+    model : SDE
+        A `bazykin` model.
+    **changes
+        Numbers or arrays that replace its parameters.
+
+    Returns
+    -------
+    Scaling
+
+    Examples
+    --------
+    >>> from rmlib.papers import sadhu2017
+    >>> sadhu2017.scaling(sadhu2017.bazykin(), h=[0.85, 0.91]).mu.round(3).tolist()
+    [-0.019, 0.034]
+    """
     names = list(Scaling.__dataclass_fields__)
     if set(getattr(model, "parameters", ())) != set(names):
         raise ValueError(f"expected a model made by sadhu2017.bazykin, not {model!r}")
     known("parameter", changes, names)
-    values = model._values(changes)
+    given = {**model.parameters, **changes}
+    values = {name: finite_array(name, value) for name, value in given.items()}
+    check_ranges(values)
+    for name in model.noise:
+        require(name, values[name], values[name] > 0, "positive to carry noise")
+    # Indexing by () turns an array of no dimensions into a number, and leaves others alone.
     return Scaling(**{name: values[name][()] for name in names})
