@@ -7,10 +7,10 @@ from ._cycles.period_spread import period_spread as period_spread
 from ._cycles.simulate_cycles import simulate_cycles as simulate_cycles
 from ._dynamics.limit_cycle import LimitCycle as LimitCycle
 from ._dynamics.limit_cycle import limit_cycle as limit_cycle
-from ._dynamics.limit_cycle import solve_ode as solve_ode
 from ._dynamics.phase_response import PhaseResponse as PhaseResponse
 from ._dynamics.phase_response import phase_response as phase_response
 from ._dynamics.sections import cycle_sections as cycle_sections
+from ._dynamics.solve_ode import solve_ode as solve_ode
 from ._engines.paths import Paths as Paths
 from ._engines.simulate import simulate as simulate
 from ._engines.simulate import stream as stream

@@ -2,25 +2,58 @@
 
 import difflib
 import numbers
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import psutil
 from numpy.typing import NDArray
 
 Array = NDArray[np.floating]
+Seed = int | Sequence[int]
 
 
 class ModelError(ValueError):
-    """A model's function cannot be used. The message names the line and the cause."""
+    """A model's function cannot be used. The message names the line and the cause.
+
+    Examples
+    --------
+    >>> import rmlib
+    >>> try:
+    ...     rmlib.SDE(lambda x, y: x * y, start={"x": 1, "y": 1})
+    ... except rmlib.ModelError as error:
+    ...     print(error)
+    drift must return one value for each of x, y, but it returns 1
+    """
 
 
 class NoCycleError(ValueError):
-    """The model does not cycle, or a path has stopped cycling."""
+    """The model does not cycle, or a path has stopped cycling.
+
+    Examples
+    --------
+    >>> import rmlib
+    >>> try:
+    ...     rmlib.limit_cycle(rmlib.RosenzweigMacArthur(h=0.4))
+    ... except rmlib.NoCycleError as error:
+    ...     print(error)
+    RosenzweigMacArthur(...) has no limit cycle ... Cycles need h below 0.25, and h is 0.4.
+    """
 
 
 class SimulationError(ValueError):
-    """A path overflowed, went negative or met an impossible rate."""
+    """A path overflowed, went negative or met an impossible rate.
+
+    Examples
+    --------
+    >>> import rmlib
+    >>> harvested = rmlib.SDE(lambda: -1, start={"x": 1})
+    >>> try:
+    ...     rmlib.simulate(harvested, 3, step=0.75, scheme="euler", seed=1)
+    ... except rmlib.SimulationError as error:
+    ...     print(error)
+    path 0 failed at t = 1.5, with x = -0.5: a population went negative. ...
+    """
 
 
 def finite_array(name: str, values: Any) -> Array:
@@ -73,6 +106,16 @@ def known(kind: str, names: Iterable[str], choices: Collection[str]) -> None:
             hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
             listed = ", ".join(choices) or "none"
             raise ValueError(f"unknown {kind} {name!r}.{hint} The choices are: {listed}")
+
+
+def require_memory(size: float, what: str, advice: str) -> None:
+    """Refuse `size` bytes if that is more than half of the memory that is free."""
+    free = psutil.virtual_memory().available
+    if size > free / 2:
+        raise MemoryError(
+            f"{what} would take {size / 1e9:,.1f} GB, more than half of the "
+            f"{free / 1e9:,.1f} GB that is free. {advice}"
+        )
 
 
 def seed_parts(seed: Any) -> list[int]:

@@ -1,11 +1,17 @@
-"""The spread of single periods, and of the timing in the long run, from a table of cycles."""
+"""The spread of single periods, and of the timing in the long run, from a table of cycles.
+
+Each estimate is held as one *share* for each cycle. The shares' mean is the estimate, and to first
+order the estimate errs as that mean does (the delta method). So one rule gives every error.
+"""
 
 import numpy as np
 import pandas as pd
 
 from .._checks import Array, finite_array, whole
 
-_BATCHES = 100
+_MOST_BATCHES = 100
+_FEWEST_BATCHES = 5
+_MEMORIES_PER_BATCH = 5  # a memory is lags + 1 cycles; batches this long are nearly independent
 
 
 def period_spread(cycles: pd.DataFrame, *, lags: int = 3) -> pd.DataFrame:
@@ -27,13 +33,24 @@ def period_spread(cycles: pd.DataFrame, *, lags: int = 3) -> pd.DataFrame:
         is the periods' variance plus twice their covariances up to `lags`; if that is negative,
         it is NaN. It has no meaning once cycles have been dropped. The errors come from the
         means of up to 100 consecutive batches.
+
+    Examples
+    --------
+    >>> import rmlib
+    >>> model = rmlib.RosenzweigMacArthur().with_noise(r=rmlib.CIR(sigma=0.2))
+    >>> spread = rmlib.period_spread(rmlib.simulate_cycles(model, 2000, seed=1))
+    >>> print(f"{spread.value['CV']:.2f} ± {spread.se['CV']:.3f}")
+    0.08 ± 0.001
     """
     if not isinstance(cycles, pd.DataFrame) or {"path", "cycle", "period"} - set(cycles.columns):
         raise ValueError("cycles must come from simulate_cycles or partition_cycles")
     lags = whole("lags", lags, least=0)
-    batches = min(len(cycles) // (5 * (lags + 1)), _BATCHES)
-    if batches < 5:
-        raise ValueError(f"lags = {lags} needs {25 * (lags + 1)} cycles, not {len(cycles)}")
+    shortest_batch = _MEMORIES_PER_BATCH * (lags + 1)
+    batches = min(len(cycles) // shortest_batch, _MOST_BATCHES)
+    if batches < _FEWEST_BATCHES:
+        needed = _FEWEST_BATCHES * shortest_batch
+        raise ValueError(f"lags = {lags} needs {needed} cycles, not {len(cycles)}")
+
     cycles = cycles.sort_values(["path", "cycle"])
     periods = finite_array("every period", cycles.period)
     mean = periods.mean()
@@ -43,33 +60,38 @@ def period_spread(cycles: pd.DataFrame, *, lags: int = 3) -> pd.DataFrame:
     shares = {
         "mean": periods,
         "sd": sd,
-        "CV": (sd - sd.mean() * (periods / mean - 1)) / mean,
+        "CV": (sd - sd.mean() * (periods / mean - 1)) / mean,  # the mean's error counts too
         "long-run sd": _root(long_run),
     }
     rows = [(x.mean(), _standard_error(x, batches)) for x in shares.values()]
     return pd.DataFrame(rows, list(shares), ["value", "se"])
 
 
-# Each estimate is held as one share for each cycle. Their mean is the estimate, and to first
-# order it errs as their mean does.
-
-
 def _covariance(cycles: pd.DataFrame, lag: int) -> Array:
-    path, number, period = (cycles[name].to_numpy() for name in ("path", "cycle", "period"))
-    first = np.flatnonzero((path[lag:] == path[:-lag]) & (number[lag:] == number[:-lag] + lag))
-    if not len(first):
+    """The shares of the covariance between periods that are `lag` cycles apart on one path."""
+    path = cycles.path.to_numpy()
+    number = cycles.cycle.to_numpy()
+    period = cycles.period.to_numpy()
+    is_pair = (path[lag:] == path[:-lag]) & (number[lag:] == number[:-lag] + lag)
+    earlier = np.flatnonzero(is_pair)
+    if not len(earlier):
         raise ValueError(
             f"no path has {lag + 1} cycles in a row. Simulate more cycles or fewer paths"
         )
-    products = (period[first] - period.mean()) * (period[first + lag] - period.mean())
+    products = (period[earlier] - period.mean()) * (period[earlier + lag] - period.mean())
+    # A cycle without a partner adds no error, and those with one add correspondingly more.
     shares = np.full(len(period), products.mean())
-    shares[first] += (products - products.mean()) * len(period) / len(first)
+    shares[earlier] += (products - products.mean()) * len(period) / len(earlier)
     return shares
 
 
 def _root(shares: Array) -> Array:
-    if (square := shares.mean()) <= 0:
-        return np.full(len(shares), 0.0 if square == 0 else np.nan)
+    """The shares of an estimate's square root, by the tangent to √ at the estimate."""
+    square = shares.mean()
+    if square < 0:
+        return np.full(len(shares), np.nan)
+    if square == 0:
+        return np.zeros(len(shares))
     return (shares + square) / (2 * np.sqrt(square))
 
 

@@ -6,16 +6,29 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from .._checks import NoCycleError, positive, whole
+from .._checks import Array, NoCycleError, Seed, positive, require_memory, whole
 from .._dynamics.limit_cycle import LimitCycle, limit_cycle
 from .._dynamics.sections import Sections, cycle_sections
-from .._engines.block import Block, Cancelled
-from .._engines.ensemble import Ensemble, Seed, check_model, raise_first_failure, require_memory
-from .._models.model import Model
-from .._models.network import Network
+from .._engines.block import Block, Samples
+from .._engines.ensemble import Ensemble
+from .._engines.threads import Cancelled
+from .._models.model import Model, equations_of, why_no_cycle
+from .crossings import STATE
 from .partition import Partition
 
-_CHUNK = 2048
+_CHUNK = 2048  # samples held at a time: few enough to stay in the processor's cache
+_BYTES_PER_VALUE = 32.0  # of a crossing, counting the copies made on the way to the table
+_FEWEST_STEPS_PER_PERIOD = 10
+_START_DIGITS = 4  # beyond the first
+
+# The burn-in lasts until this share of a displacement from the cycle is left, within two limits.
+_REMEMBERED = 0.05
+_SHORTEST_BURN_IN = 2
+_LONGEST_BURN_IN = 200
+
+# How long a path may go without a crossing, by default
+_PATIENCE_IN_PERIODS = 100
+_PATIENCE_IN_STEPS = 200_000  # if there is no limit cycle
 
 
 def simulate_cycles(
@@ -39,6 +52,10 @@ def simulate_cycles(
 
     Parameters
     ----------
+    model : SDE or Network
+        The equations, with their parameters and noise.
+    count : int
+        The number of cycles, over all paths.
     sections : dict, optional
         Each segment's name, and the linear inequality that becomes true on entering it, as
         in ``{"A": "y < 0.12", "B": "x > 0.2"}``. A crossing counts only in that direction
@@ -62,22 +79,36 @@ def simulate_cycles(
     DataFrame
         One row for each cycle: `path`, `cycle`, `start` and `period`; the time in each segment
         (`A`, ...); the state on entering it (`x_A`, ...); and the lowest values (`min_x`, ...).
+
+    Examples
+    --------
+    >>> import rmlib
+    >>> model = rmlib.RosenzweigMacArthur().with_noise(h=rmlib.CIR(sigma=0.2))
+    >>> cycles = rmlib.simulate_cycles(model, 1000, seed=1)
+    >>> len(cycles), round(cycles.period.median())
+    (1000, 29)
     """
-    check_model(model)
-    count, step = whole("count", count), positive("step", step)
-    cycle = limit_cycle(model) if sections is None else _cycle_if_any(model)
+    variables = equations_of(model).variables
+    count = whole("count", count)
+    step = positive("step", step)
+    cycle: LimitCycle | None
     if sections is None:
-        assert cycle is not None
+        cycle = limit_cycle(model)
         sections = cycle_sections(cycle)
-    lines = Sections.parse(sections, model.variables, cut)
-    if cycle and step > cycle.period / 10:
+    else:
+        cycle = _cycle_if_any(model)
+    lines = Sections.parse(sections, variables, cut)
+    if cycle and step > cycle.period / _FEWEST_STEPS_PER_PERIOD:
         raise ValueError(f"step = {step:g} is too long for a period of {cycle.period:.4g}")
     if patience is None:
-        patience = 100 * cycle.period if cycle else 200_000 * step
+        patience = _PATIENCE_IN_PERIODS * cycle.period if cycle else _PATIENCE_IN_STEPS * step
     patience = positive("patience", patience)
-    skip = _burn_in(cycle) if burn_in_cycles is None else whole("burn_in_cycles", burn_in_cycles, 0)
+    if burn_in_cycles is None:
+        burn_in_cycles = _burn_in(cycle)
+    burn_in = whole("burn_in_cycles", burn_in_cycles, least=0)
+    values_per_crossing = STATE + 2 * len(variables)
     require_memory(
-        32.0 * count * len(sections) * (3 + 2 * len(model.variables)),
+        _BYTES_PER_VALUE * count * len(sections) * values_per_crossing,
         f"a table of {count:,} cycles",
         "Summarise it in batches, with the seeds (seed, 0), (seed, 1) and so on.",
     )
@@ -91,10 +122,13 @@ def simulate_cycles(
     )
 
     def run(block: Block) -> pd.DataFrame:
+        # The cycles are dealt out to the paths in turn, so the first paths may have one more.
         shares = (count - 1 - np.array(block.paths)) // ensemble.paths + 1
-        table = _follow(block, lines, skip + shares, patience).table(list(sections))
-        table = table[(table.cycle >= skip) & (table.cycle < skip + shares[table.path])]
-        return table.assign(path=table.path + block.paths.start, cycle=table.cycle - skip)
+        wanted = burn_in + shares
+        table = _follow(model, block, lines, wanted, patience).table(list(sections))
+        # A path runs on until the slowest in its block is done, so it may have cycles to spare.
+        table = table[(table.cycle >= burn_in) & (table.cycle < wanted[table.path])]
+        return table.assign(path=table.path + block.paths.start, cycle=table.cycle - burn_in)
 
     return pd.concat(ensemble.map(run), ignore_index=True)
 
@@ -107,54 +141,66 @@ def _cycle_if_any(model: Model) -> LimitCycle | None:
 
 
 def _burn_in(cycle: LimitCycle | None) -> int:
-    if cycle is None or cycle.multiplier < 0.05:
-        return 2
-    return min(max(2, math.ceil(math.log(0.05) / math.log(cycle.multiplier))), 200)
+    """The least n for which multiplier ** n is below `_REMEMBERED`, within the limits."""
+    if cycle is None or cycle.multiplier < _REMEMBERED:
+        return _SHORTEST_BURN_IN
+    turns = math.ceil(math.log(_REMEMBERED) / math.log(cycle.multiplier))
+    return min(max(turns, _SHORTEST_BURN_IN), _LONGEST_BURN_IN)
 
 
 def _started_on(cycle: LimitCycle, model: Model) -> Model:
     """Start at the prey's peak, rounded so that SciPy's last bits do not reach the paths."""
+    equations = equations_of(model)
     peak = cycle.orbit.iloc[0]
-    if isinstance(model, Network):
+    if equations.is_network:
         return model.with_start(**np.ceil(peak))
-    spans = cycle.orbit.max() - cycle.orbit.min()
-    sizes = {x: spans[x] if x in model._signed else min(spans[x], peak[x]) for x in model.variables}
-    digits = {x: 4 - math.floor(math.log10(size)) for x, size in sizes.items() if size > 0}
-    return model.with_start(**{x: round(float(peak[x]), digits[x]) for x in digits})
+    start = {}
+    for name in equations.variables:
+        size = np.ptp(cycle.orbit[name])
+        if name in equations.populations:
+            size = min(size, peak[name])  # so that a rare population is not rounded to zero
+        if size > 0:
+            places = _START_DIGITS - math.floor(math.log10(size))
+            start[name] = round(float(peak[name]), places)
+    return model.with_start(**start)
 
 
-def _follow(block: Block, lines: Sections, wanted: np.ndarray, patience: float) -> Partition:
-    """Advance a block until each of its paths has the cycles wanted."""
+def _follow(
+    model: Model, block: Block, lines: Sections, wanted: np.ndarray, patience: float
+) -> Partition:
+    """Advance a block of the model's paths until each has the number of cycles `wanted` of it."""
     engine = block.engine
-    partition = Partition(lines, engine.model.variables, len(block.paths))
-    samples = np.zeros((len(engine.recorded), _CHUNK, len(block.paths)))
-    first = 0
+    partition = Partition(lines, model.variables, len(block.paths))
+    chunk = np.zeros((len(engine.recorded), _CHUNK, len(block.paths)))
+    first_step = 0
     while (unfinished := partition.cycles < wanted).any():
         if block.cancelled.is_set():  # a chunk is too short for `fill` to look
             raise Cancelled
         block.retire(np.flatnonzero(~unfinished).tolist())
-        block.fill(samples, 0, first, 1, strict=True)
-        raise_first_failure(block)
-        times = np.arange(first, first + _CHUNK) * engine.step
-        partition.feed(times, samples)
-        first += _CHUNK - 1  # chunks share a sample, so that no interval is lost
+        block.fill(Samples(chunk, column=0, first=first_step, stride=1), strict=True)
+        times = np.arange(first_step, first_step + _CHUNK) * engine.step
+        partition.feed(times, chunk)
+        first_step += _CHUNK - 1  # chunks share a sample, so that no interval is lost
+
         waited = np.where(partition.cycles < wanted, times[-1] - partition.last_crossing, 0)
         if waited.max() > patience:
-            raise _stalled(block, partition, int(waited.argmax()), samples[:, -1], times[-1])
+            lane = int(waited.argmax())
+            raise _stalled(model, block, partition, lane, chunk[:, -1, lane], times[-1])
     return partition
 
 
 def _stalled(
-    block: Block, partition: Partition, lane: int, states: np.ndarray, now: float
+    model: Model, block: Block, partition: Partition, lane: int, sample: Array, now: float
 ) -> NoCycleError:
-    model = block.engine.model
-    state = dict(zip(model.variables, states[:, lane], strict=False))
-    gone = [name for name, value in state.items() if value == 0 and name not in model._signed]
-    cause = "Check that the orbit crosses every section in this order, or raise patience."
-    if gone:
-        cause = f"{' and '.join(gone)} died out. `simulate` follows paths through extinction."
-    elif _cycle_if_any(model) is None and len(state) == 2:
-        cause = f"Without noise the model has no limit cycle.{model._why_no_cycle()}"
+    """The error for a path that has waited too long, and whose latest sample is `sample`."""
+    state = dict(zip(model.variables, sample, strict=False))
+    extinct = [name for name in equations_of(model).populations if state[name] == 0]
+    if extinct:
+        cause = f"{' and '.join(extinct)} died out. `simulate` follows paths through extinction."
+    elif len(state) == 2 and _cycle_if_any(model) is None:
+        cause = f"Without noise the model has no limit cycle.{why_no_cycle(model)}"
+    else:
+        cause = "Check that the orbit crosses every section in this order, or raise patience."
     return NoCycleError(
         f"path {block.paths[lane]} has waited for segment "
         f"{partition.sections.names[partition.awaited[lane]]} from t = "

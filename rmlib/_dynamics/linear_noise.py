@@ -1,8 +1,19 @@
 """Weak noise about a planar limit cycle, as a linear SDE with periodic coefficients.
 
-A displacement ξ from the cycle is held as the time gained, Z · ξ, and the amplitude, drift × ξ.
-Left alone, the first stays as it is and the second grows at the drift's divergence. Each
-fluctuating parameter adds an Ornstein-Uhlenbeck process of unit amplitude.
+A small displacement ξ from the cycle is held as two numbers. One is the time that it gains,
+s = Z · ξ, where Z is the phase response. The other is its amplitude, ρ = f × ξ, where f is the
+drift. Left alone, s stays as it is, and ρ grows at the divergence of f. With the fluctuating
+parameters η of `ColouredNoise`, the vector v = (s, ρ, η) obeys
+
+    dv = A(t) v dt + noise of covariance B(t) dt,
+
+in which A and B have the cycle's period. So one turn takes v to Φ v plus a normal vector of
+covariance Σ. The monodromy matrix Φ, and Σ, are the solutions after one period of
+
+    dΦ/dt = A Φ from the identity,    dΣ/dt = A Σ + Σ Aᵀ + B from zero.
+
+Nothing depends on s itself, so Φ has the blocks [[1, c], [0, M]]. Below, the "displacement" is
+the part of v that decays, (ρ, η).
 """
 
 import numpy as np
@@ -10,113 +21,107 @@ from scipy.integrate import odeint
 from scipy.interpolate import CubicSpline
 from scipy.linalg import solve_discrete_lyapunov
 
-from .._checks import Array, ModelError
-from .._models.model import Model
-from .._models.network import Network
-from .._models.noise import CIR
-from .._symbolic.calculus import derivative
-from .._symbolic.source import numpy_function
+from .._checks import Array
+from .noise_sources import ColouredNoise
 
-
-def white_noise(model: Model, state: Array) -> Array:
-    """The amplitudes on each Wiener process or reaction, shape (variables, sources, times)."""
-    with np.errstate(all="ignore"):
-        if isinstance(model, Network):
-            changes = [numpy_function(row, [], model.parameters)() for row in model._changes]
-            rates = model._evaluate("rates", lambda: model._rates, state)
-            amplitudes = np.array(changes)[:, :, None] * np.sqrt(rates)
-            source = "the rate of reaction {} is negative or not finite"
-        else:
-            terms = [g for row in vars(model)["_diffusion"] for g in row]
-            amplitudes = model._evaluate("diffusion", lambda: terms, state)
-            amplitudes = amplitudes.reshape(2, len(terms) // 2, state.shape[1])
-            source = "the diffusion on Wiener process {} is not finite"
-    if len(faults := np.argwhere(~np.isfinite(amplitudes))):
-        _, number, time = faults[0]
-        place = ", ".join(
-            f"{x} = {v[time]:.4g}" for x, v in zip(model.variables, state, strict=True)
-        )
-        raise ModelError(f"{source.format(number + 1)} on the cycle, at {place}")
-    return amplitudes
-
-
-def coloured_noise(model: Model, state: Array) -> tuple[Array, Array, Array]:
-    """How the fluctuating parameters act, to first order in their sigmas.
-
-    Returns the push of each, shape (variables, parameters, times); their rates of return; and a
-    matrix with a one for each pair that has the same Wiener process.
-    """
-    pushes = np.zeros((2, len(model.noise), state.shape[1]))
-    for j, (name, process) in enumerate(model.noise.items()):
-        value = model.parameters[name]
-        slopes = numpy_function(
-            [derivative(f, name) for f in model._drift], model.variables, model.parameters
-        )
-        pushes[0, j], pushes[1, j] = slopes(*state)
-        pushes[:, j] *= process.sigma * (np.sqrt(value) if isinstance(process, CIR) else value)
-    sources = [process.wiener or j for j, process in enumerate(model.noise.values())]
-    shared = np.array([[a == b for a in sources] for b in sources], dtype=float)
-    return pushes, np.array([process.gamma for process in model.noise.values()]), shared
+_FEWEST_STEPS = 100  # in a turn, so that the solver cannot step over a brief burst of noise
 
 
 class LinearNoise:
-    """dv = A(t) v dt + noise of covariance B(t) dt, for v = (time gained, amplitude, parameters).
+    """The equation for v, and the variances of timing that follow from it.
 
-    `readings`, shape (2, variables, times), turn a displacement into the first two. `kicks`,
-    shape (variables, sources, times), holds the parameters' pushes and then the white noise.
+    Parameters
+    ----------
+    times : array, shape (times,)
+        From 0 to the period. A and B are interpolated between them.
+    divergence : array, shape (times,)
+    projections : array, shape (2, variables, times)
+        The vectors whose products with ξ are s and ρ.
+    coloured : ColouredNoise
+    white : array, shape (variables, sources, times)
     """
 
     def __init__(
         self,
         times: Array,
         divergence: Array,
-        readings: Array,
-        kicks: Array,
-        rates: Array,
-        shared: Array,
+        projections: Array,
+        coloured: ColouredNoise,
+        white: Array,
     ) -> None:
-        self.period, self.size = times[-1], 2 + len(rates)
-        # In these units the variances are of order one, however weak the noise, and an effect
-        # that cancels is not magnified.
-        bounds = np.einsum("ivt,vjt->ijt", np.abs(readings), np.abs(kicks))
-        units = bounds.max(axis=(1, 2), initial=0)
-        self.units = np.where(units > 0, units, 1.0)
-        effects = np.einsum("ivt,vjt->tij", readings, kicks) / self.units[:, None]
-        coloured, white = np.split(effects, [len(rates)], axis=2)
-        both = np.zeros((len(times), 2, self.size, self.size))
-        growth, spread = both[:, 0], both[:, 1]
-        growth[:, 1, 1], growth[:, :2, 2:] = divergence, coloured
-        growth[:, 2:, 2:] = -np.diag(rates)
-        spread[:, :2, :2], spread[:, 2:, 2:] = white @ white.swapaxes(1, 2), shared
-        self._coefficients = CubicSpline(times, both, extrapolate="periodic")
+        parameters = len(coloured.return_rates)
+        self.period = times[-1]
+        self.size = 2 + parameters
+
+        # s and ρ are measured in units in which their variances are of order one, however weak
+        # the noise. The units are bounds, so that an effect that cancels is not magnified.
+        sources = np.concatenate([coloured.pushes, white], axis=1)
+        bounds = np.einsum("ivt,vjt->ijt", np.abs(projections), np.abs(sources))
+        largest = bounds.max(axis=(1, 2), initial=0)
+        self.units = np.where(largest > 0, largest, 1.0)
+
+        # What each source does to s and ρ, shape (times, 2, sources)
+        effects = np.einsum("ivt,vjt->tij", projections, sources) / self.units[:, None]
+        coloured_effects, white_effects = np.split(effects, [parameters], axis=2)
+
+        A = np.zeros((len(times), self.size, self.size))
+        A[:, 1, 1] = divergence
+        A[:, :2, 2:] = coloured_effects
+        A[:, 2:, 2:] = -np.diag(coloured.return_rates)
+        B = np.zeros_like(A)
+        B[:, :2, :2] = white_effects @ white_effects.swapaxes(1, 2)
+        B[:, 2:, 2:] = coloured.correlation
+        self._coefficients = CubicSpline(times, np.stack([A, B], axis=1), extrapolate="periodic")
 
     def long_run_variance(self) -> float:
-        """The variance gained in one turn, counting what its noise has still to do afterwards."""
-        kept, added = self._turn(0.0)
-        later = np.linalg.solve(np.eye(self.size - 1) - kept[1:, 1:].T, kept[0, 1:])
-        weights = self.units[0] * np.append(1, later)
-        return max(float(weights @ added @ weights), 0.0)
+        """The variance that s gains from one turn's noise, counting all its later effect."""
+        monodromy, covariance = self._one_turn(start=0.0)
+        decay = monodromy[1:, 1:]  # M: the part of a displacement that is left after a turn
+        shift = monodromy[0, 1:]  # c: the time that a displacement gains during a turn
+        # Over all later turns it gains c (I + M + M² + ...) = c (I − M)⁻¹.
+        eventual_shift = np.linalg.solve((np.eye(len(decay)) - decay).T, shift)
+        weights = self.units[0] * np.append(1, eventual_shift)
+        return _not_negative(weights @ covariance @ weights)
 
-    def period_variance(self, start: float, tilt: float) -> float:
-        """The variance of the change in (time gained + tilt × amplitude) over a turn."""
-        kept, added = self._turn(start)
-        stationary = solve_discrete_lyapunov(kept[1:, 1:], added[1:, 1:], method="direct")
-        weights = np.append(self.units * [1, tilt], np.zeros(self.size - 2))
-        inherited = (weights @ kept - weights)[1:]
-        return max(float(weights @ added @ weights + inherited @ stationary @ inherited), 0.0)
+    def period_variance(self, start: float, lead_per_amplitude: float) -> float:
+        """The variance of the time between two crossings of a section, in the stationary state.
 
-    def _turn(self, start: float) -> tuple[Array, Array]:
-        """The matrix that carries v once round from `start`, and the covariance that is added."""
-        shape = 2, self.size, self.size
+        The cycle crosses the section at the time `start`. A path crosses it early by w · v, which
+        is s + `lead_per_amplitude` ρ. A period errs by the change in that over one turn.
+        """
+        monodromy, covariance = self._one_turn(start)
+        # The displacement's stationary covariance S solves S = M S Mᵀ + Σ.
+        stationary = solve_discrete_lyapunov(monodromy[1:, 1:], covariance[1:, 1:], method="direct")
+        weights = np.zeros(self.size)
+        weights[:2] = self.units * [1, lead_per_amplitude]
+        # The change is w (Φ − I) v, from earlier noise, plus w times this turn's own noise.
+        inherited = (weights @ monodromy - weights)[1:]
+        return _not_negative(weights @ covariance @ weights + inherited @ stationary @ inherited)
+
+    def _one_turn(self, start: float) -> tuple[Array, Array]:
+        """Φ and Σ, for the turn that begins at the time `start`."""
+        shape = (2, self.size, self.size)
 
         def rates(flat: Array, t: float) -> Array:
-            growth, spread = self._coefficients(t)
-            change = growth @ flat.reshape(shape)
-            change[1] += change[1].T + spread
-            return change.ravel()
+            A, B = self._coefficients(t)
+            A_monodromy, A_covariance = A @ flat.reshape(shape)
+            covariance_rate = A_covariance + (A_covariance.T + B)  # Σ is symmetric
+            return np.append(A_monodromy, covariance_rate)
 
-        first = np.append(np.eye(self.size), np.zeros(shape[1:]))
-        span, longest = [start, start + self.period], self.period / 100
-        last = odeint(rates, first, span, rtol=1e-10, atol=1e-13, hmax=longest, mxstep=10**6)[-1]
-        kept, added = last.reshape(shape)
-        return kept, added
+        first = np.append(np.eye(self.size), np.zeros((self.size, self.size)))
+        solution = odeint(
+            rates,
+            first,
+            [start, start + self.period],
+            rtol=1e-10,
+            atol=1e-13,
+            hmax=self.period / _FEWEST_STEPS,
+            mxstep=10**6,
+        )
+        monodromy, covariance = solution[-1].reshape(shape)
+        return monodromy, covariance
+
+
+def _not_negative(variance: Array) -> float:
+    """Rounding can take a variance of zero just below it."""
+    return max(float(variance), 0.0)

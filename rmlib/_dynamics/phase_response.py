@@ -5,38 +5,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from .._checks import Array, known
-from .._engines.schemes import RAREST
-from .._models.model import Model
-from .._symbolic.calculus import derivative
+from .._models.model import Model, equations_of
+from .adjoint import Frame, perpendicular, solve_adjoint
 from .limit_cycle import LimitCycle, limit_cycle
-from .linear_noise import LinearNoise, coloured_noise, white_noise
+from .linear_noise import LinearNoise
+from .noise_sources import coloured_noise, white_noise
 from .sections import Sections
 
-
-class _Frame:
-    """The cycle in coordinates of order one: populations' logarithms, other variables by range."""
-
-    def __init__(self, model: Model, cycle: LimitCycle) -> None:
-        self.model, self.cycle = model, cycle
-        self._logged = np.array([[x not in model._signed] for x in model.variables])
-        self._spans = np.ptp(cycle.orbit.to_numpy(), axis=0)[:, None]
-
-    def units(self, state: Array) -> Array:
-        """How far each variable moves for a unit of its coordinate."""
-        return np.where(self._logged, state, self._spans)
-
-    def at(self, times: Array) -> tuple[Array, Array, Array]:
-        """The state, and the drift and its Jacobian in these coordinates. Time is the last axis."""
-        state = self.cycle._state(times)
-        state = np.where(self._logged, np.maximum(state, RAREST), state)
-        point, units = state.squeeze(), self.units(state)  # one time is faster as scalars
-        drift = self.model.drift(point).reshape(2, -1) / units
-        jacobian = self.model.jacobian(point).reshape(2, 2, -1) * units / units[:, None]
-        return state, drift, jacobian - np.eye(2)[:, :, None] * (self._logged * drift)
+_KNOTS_PER_SOLVER_STEP = 16
+_LARGEST_ERROR = 1e-4  # in Z · drift = 1, as a share of the size of its terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,28 +26,37 @@ class PhaseResponse:
     Attributes
     ----------
     cycle : LimitCycle
+        The undisturbed cycle.
     curve : DataFrame
         The phase response Z, at the times of ``cycle.orbit``. Adding a small amount to a variable
         brings all late peaks forward by that amount times its column. Z · drift = 1.
+
+    Examples
+    --------
+    >>> import rmlib
+    >>> response = rmlib.phase_response(rmlib.RosenzweigMacArthur())
+    >>> gain = response.to_parameter("h")
+    >>> bool(gain.mean() > 0)  # a larger h brings the peaks forward: it shortens the cycle
+    True
     """
 
     cycle: LimitCycle
     curve: pd.DataFrame = field(repr=False)
-    _frame: _Frame = field(repr=False)
+    _frame: Frame = field(repr=False)
     _adjoint: Callable[[Array], Array] = field(repr=False)  # Z in the frame's coordinates
     _knots: Array = field(repr=False)  # times that resolve the fastest parts of the cycle
 
     def to_parameter(self, name: str) -> pd.Series:
         """Z · ∂drift/∂p: the time gained, for each unit of time and of a small rise in p.
 
-        Its integral over the cycle is minus the derivative of the period.
+        p is the parameter with this `name`. The result is indexed like `curve`, and
+        its integral over the cycle is minus the derivative of the period.
         """
-        model, times = self._frame.model, self.curve.index.to_numpy()
-        known("parameter", [name], model.parameters)
-        state = self._frame.at(times)[0]
-        push = model._evaluate(
-            f"by {name}", lambda: [derivative(f, name) for f in model._drift], state
-        )
+        equations = equations_of(self._frame.model)
+        known("parameter", [name], equations.parameters)
+        times = self.curve.index.to_numpy()
+        state = self._frame.at(times).state
+        push = equations.sensitivity(name, state)
         gain = np.sum(self._adjoint(times) * push / self._frame.units(state), axis=0)
         return pd.Series(gain, self.curve.index, name=name)
 
@@ -89,14 +78,20 @@ class PhaseResponse:
         yet to fade, crosses early or late by an amount that later cycles make up.
         """
         line = Sections.parse({"cut": section}, self._frame.model.variables, None).lines[0]
-        time = self._crossing(section, line[:2], line[2])
-        state, drift, _ = self._frame.at(np.array([time]))
-        normal, drift = line[:2] * self._frame.units(state)[:, 0], drift[:, 0]
-        mismatch = normal / (normal @ drift) - self._adjoint(np.array([time]))[:, 0]
-        tilt = mismatch @ _across(drift) / (drift @ drift)
-        return self._linear_noise().period_variance(time, tilt)
+        weights = line[:-1]
+        time = self._crossing(section, weights, level=line[-1])
+        crossing = self._frame.at(np.array([time]))
+        drift = crossing.drift[:, 0]
+        normal = weights * self._frame.units(crossing.state)[:, 0]
+        # A path that is displaced by ξ crosses early by normal · ξ / normal · drift. Of that, Z · ξ
+        # is time gained for good. The rest is zero along the drift, so it goes with the amplitude.
+        passing_lead = normal / (normal @ drift) - self._adjoint(np.array([time]))[:, 0]
+        lead_per_amplitude = passing_lead @ perpendicular(drift) / (drift @ drift)
+        return self._linear_noise().period_variance(time, lead_per_amplitude)
 
     def _crossing(self, section: str, weights: Array, level: float) -> float:
+        """The one time at which ``weights @ state`` rises through `level` on the cycle."""
+
         def height(t: Array) -> Array:
             return weights @ self.cycle.at(t) - level
 
@@ -113,19 +108,37 @@ class PhaseResponse:
         return brentq(height, *self._knots[found[0] : found[0] + 2])
 
     def _linear_noise(self) -> LinearNoise:
-        model = self._frame.model
+        equations = equations_of(self._frame.model)
         state, drift, jacobian = self._frame.at(self._knots)
-        readings = np.array([self._adjoint(self._knots), _across(drift)]) / self._frame.units(state)
-        pushes, rates, wieners = coloured_noise(model, state)
-        kicks = np.concatenate([pushes, white_noise(model, state)], axis=1)
-        return LinearNoise(self._knots, np.trace(jacobian), readings, kicks, rates, wieners)
+        projections = np.array([self._adjoint(self._knots), perpendicular(drift)])
+        return LinearNoise(
+            self._knots,
+            divergence=np.trace(jacobian),
+            projections=projections / self._frame.units(state),
+            coloured=coloured_noise(equations, state),
+            white=white_noise(equations, state),
+        )
 
 
 def phase_response(model: Model) -> PhaseResponse:
     """The phase response of a planar `SDE` or `Network` that has a stable limit cycle.
 
     Z is the periodic solution of the adjoint equation dZ/dt = -Jᵀ Z, with J the drift's
-    Jacobian on the cycle. Nothing is simulated. Raises `NoCycleError` as `limit_cycle` does.
+    Jacobian on the cycle. Nothing is simulated.
+
+    Parameters
+    ----------
+    model : SDE or Network
+        Its drift gives the cycle and Z. Its noise matters only to the result's variances.
+
+    Returns
+    -------
+    PhaseResponse
+
+    Raises
+    ------
+    NoCycleError
+        As `limit_cycle` does.
 
     Examples
     --------
@@ -135,11 +148,12 @@ def phase_response(model: Model) -> PhaseResponse:
     1.03
     """
     cycle = limit_cycle(model)
-    frame = _Frame(model, cycle)
-    adjoint, steps = _solve_adjoint(frame)
-    knots = np.interp(np.arange(16 * len(steps) - 15) / 16, np.arange(len(steps)), steps)
-    terms = adjoint(knots) * frame.at(knots)[1]
-    if not np.all(np.abs(terms.sum(axis=0) - 1) < 1e-4 * np.abs(terms).sum(axis=0)):
+    frame = Frame(model, cycle)
+    adjoint, solver_times = solve_adjoint(frame)
+    knots = _subdivided(solver_times, _KNOTS_PER_SOLVER_STEP)
+    terms = adjoint(knots) * frame.at(knots).drift
+    error = np.abs(terms.sum(axis=0) - 1)
+    if not np.all(error < _LARGEST_ERROR * np.abs(terms).sum(axis=0)):
         raise ValueError(
             f"the phase response of {model!r} cannot be found: its drift jumps on the cycle, or "
             "the cycle all but touches an equilibrium. Smooth any jump, as with tanh"
@@ -150,29 +164,7 @@ def phase_response(model: Model) -> PhaseResponse:
     return PhaseResponse(cycle, table, frame, adjoint, knots)
 
 
-def _across(drift: Array) -> Array:
-    return np.array([-drift[1], drift[0]])
-
-
-def _solve_adjoint(frame: _Frame) -> tuple[Callable[[Array], Array], Array]:
-    """Z as a function of time, and the solver's steps.
-
-    The equation is stable backwards in time. One turn multiplies the direction across the
-    drift by the Floquet multiplier, so the periodic solution follows without iteration.
-    """
-    period, multiplier = frame.cycle.period, frame.cycle.multiplier
-
-    def rates(t: float, flat: Array) -> Array:
-        return -(frame.at(np.array([t]))[2][:, :, 0].T @ flat.reshape(2, 2)).ravel()
-
-    options = {"rtol": 1e-10, "atol": 1e-12, "max_step": period / 50, "dense_output": True}
-    solution = solve_ivp(rates, (period, 0), np.eye(2).ravel(), "DOP853", **options)
-    drift = frame.at(np.array([period]))[1][:, 0]
-    along, across = drift / (drift @ drift), _across(drift)
-    gained = solution.y[:, -1].reshape(2, 2) @ along - along
-    last = along + across * (across @ gained) / (across @ across) / (1 - multiplier)
-
-    def adjoint(times: Array) -> Array:
-        return last @ solution.sol(times).reshape(2, 2, -1)
-
-    return adjoint, solution.t[::-1]
+def _subdivided(times: Array, parts: int) -> Array:
+    """`times`, with each interval cut into equal parts."""
+    positions = np.arange(parts * (len(times) - 1) + 1) / parts
+    return np.interp(positions, np.arange(len(times)), times)

@@ -9,8 +9,18 @@ import numpy as np
 from .._checks import Array, known
 from .limit_cycle import LimitCycle
 
-_TERM = re.compile(r"([+-]?)((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)?(?:\*?([^\W\d]\w*))?(?=[+-]|$)")
-_RESERVED = ("path", "cycle", "start", "period")
+# One term of a sum, such as "-0.5*x", "x" or "2e-3", in a text without spaces
+_TERM = re.compile(
+    r"""
+    ([+-]?)                                    # its sign
+    ((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)?       # a number
+    (?:\*?([^\W\d]\w*))?                       # a variable
+    (?=[+-]|$)                                 # and then the next term, or the end
+    """,
+    re.VERBOSE,
+)
+_RESERVED = ("path", "cycle", "start", "period")  # the other columns of a table of cycles
+_DIGITS = 4  # of a derived section, so that the last bits of the orbit do not matter
 
 
 @dataclass(frozen=True)
@@ -32,28 +42,38 @@ class Sections:
             raise ValueError(f"a segment cannot be named {clashes.pop()!r}, like another column")
         if cut is not None:
             known("cut", [cut], names)
-            names = names[names.index(cut) :] + names[: names.index(cut)]
+            first = names.index(cut)
+            names = names[first:] + names[:first]
         lines = np.array([_inequality(sections[name], variables) for name in names])
-        lines[:, -1] *= -1
+        lines[:, -1] *= -1  # the constant goes to the other side, as the level
         return cls(names, lines)
 
 
 def _inequality(text: str, variables: Sequence[str]) -> Array:
     """The coefficients, the constant last, of a linear form that is positive where `text` holds."""
     sides = re.split("[<>]=?", str(text).replace(" ", ""))
-    if len(sides) == 2 and all(side and not _TERM.sub("", side) for side in sides):
+    if len(sides) == 2 and all(map(_is_sum_of_terms, sides)):
         form = _linear(sides[0], variables) - _linear(sides[1], variables)
-        if form[:-1].any():
+        has_a_variable = form[:-1].any()
+        if has_a_variable:
             return form if ">" in text else -form
     raise ValueError(f"a section is a linear inequality such as 'y > 0.5*x - 0.2', not {text!r}")
 
 
+def _is_sum_of_terms(text: str) -> bool:
+    left_over = _TERM.sub("", text)
+    return text != "" and left_over == ""
+
+
 def _linear(text: str, variables: Sequence[str]) -> Array:
+    """The coefficient of each variable in a sum of terms, and then its constant."""
     form = np.zeros(len(variables) + 1)
     for sign, number, name in _TERM.findall(text):
-        if number or name:
-            known("variable", [name] if name else [], variables)
-            form[variables.index(name) if name else -1] += float(sign + (number or "1"))
+        if name:
+            known("variable", [name], variables)
+            form[variables.index(name)] += float(sign + (number or "1"))
+        elif number:
+            form[-1] += float(sign + number)
     return form
 
 
@@ -65,28 +85,57 @@ def cycle_sections(cycle: LimitCycle) -> dict[str, str]:
     left, B straight down, C towards the middle of the bottom edge's right part, D to the right,
     E towards the top right corner, and F towards the middle of the left edge's upper part.
     The "prey" is the variable that peaks first.
-    """
-    table = cycle.orbit
-    (x, y), (cx, cy) = table.columns, cycle.centre
-    turn = np.sum((table[x] - cx) * np.gradient(table[y]) - (table[y] - cy) * np.gradient(table[x]))
-    if turn < 0:
-        x, y, cx, cy = y, x, cy, cx
-    left, right = table[x].min() - cx, table[x].max() - cx
-    down, up = table[y].min() - cy, table[y].max() - cy
 
-    def number(value: float, span: float, sign: str = "") -> str:
-        """Rounded, so that the last bits of the orbit do not matter."""
-        return f"{round(value, 4 - int(np.floor(np.log10(span)))) + 0.0:{sign}.12g}"
+    Parameters
+    ----------
+    cycle : LimitCycle
+        From `limit_cycle`.
+
+    Returns
+    -------
+    dict
+        Each segment's name, and the inequality that becomes true on entering it.
+
+    Examples
+    --------
+    >>> import rmlib
+    >>> sections = rmlib.cycle_sections(rmlib.limit_cycle(rmlib.RosenzweigMacArthur()))
+    >>> sections["A"], sections["B"]
+    ('y < 0.14531', 'x > 0.225')
+    """
+    x, y = cycle.orbit.columns
+    centre = dict(zip(cycle.orbit.columns, cycle.centre, strict=True))
+    about_centre = cycle.orbit - cycle.centre
+    if _swept_area(about_centre[x], about_centre[y]) < 0:
+        x, y = y, x  # with the prey on the x-axis, the orbit runs anticlockwise
+    left = about_centre[x].min()
+    right = about_centre[x].max()
+    down = about_centre[y].min()
+    up = about_centre[y].max()
 
     def ray(slope: float) -> str:
-        slope = float(f"{slope:.4g}")
-        return f"{slope!r}*{x} {number(cy - slope * cx, up - down, '+')}"
+        """The right-hand side of the line through the centre."""
+        slope = float(f"{slope:.{_DIGITS}g}")
+        intercept = _rounded(centre[y] - slope * centre[x], up - down)
+        return f"{slope!r}*{x} {intercept:+.12g}"
 
+    level = _rounded(centre[y], up - down)
     return {
-        "A": f"{y} < {number(cy, up - down)}",
-        "B": f"{x} > {number(cx, right - left)}",
+        "A": f"{y} < {level:.12g}",
+        "B": f"{x} > {_rounded(centre[x], right - left):.12g}",
         "C": f"{y} > {ray(down / (right / 2))}",
-        "D": f"{y} > {number(cy, up - down)}",
+        "D": f"{y} > {level:.12g}",
         "E": f"{y} > {ray(up / right)}",
         "F": f"{y} < {ray((up / 2) / left)}",
     }
+
+
+def _swept_area(x: Array, y: Array) -> float:
+    """The area within a closed curve, which is negative if the curve runs clockwise."""
+    return float(np.sum(x * np.gradient(y) - y * np.gradient(x)) / 2)
+
+
+def _rounded(value: float, span: float) -> float:
+    """`value` to `_DIGITS` places beyond the first digit of `span`, and never -0.0."""
+    places = _DIGITS - int(np.floor(np.log10(span)))
+    return round(value, places) + 0.0

@@ -1,25 +1,25 @@
-"""What the two engines share: parameter noise, and a block of paths that fills samples."""
+"""What the two engines share: a compiled model, and a block of paths that fills samples."""
 
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._checks import Array
-from .._models.model import Model
-from .._symbolic.expression import Term, symbol
-from .compiler.kernels import Program, new_table
+from .._checks import Array, SimulationError
+from .._models import rows
+from .._models.equations import Equations, Values
+from .compiler.lanes import new_rows
+from .compiler.program import Program
 from .random.seeding import spawn
-from .random.streams import new_rows
+from .random.streams import Streams
+from .threads import Cancelled
 
 # Steps or events in one compiled call: a few milliseconds, after which Ctrl-C is noticed.
 BUDGET = 20_000
-
-
-class Cancelled(Exception):
-    """Raised in a worker when its simulation has been given up."""
 
 
 @dataclass(frozen=True)
@@ -30,47 +30,36 @@ class Failure:
 
 
 @dataclass(frozen=True)
-class Environment:
-    """The fluctuating parameters. The row of a parameter p's current value is "p(t)"."""
-
-    now: dict[str, Term]
-    later: dict[str, Term]
-    normals: list[str]
-
-    @classmethod
-    def of(cls, model: Model, values: dict[str, Array]) -> "Environment":
-        now = {name: symbol(f"{name}(t)") for name in model.noise}
-        normals = {
-            name: f"@shared {process.wiener}" if process.wiener else f"@own {name}"
-            for name, process in model.noise.items()
-        }
-        later = {
-            name: process._advance(name, now[name], symbol(normals[name]), values)
-            for name, process in model.noise.items()
-        }
-        return cls(now, later, list(dict.fromkeys(normals.values())))
-
-    @property
-    def first(self) -> dict[str, Term]:
-        return {f"{name}(t)": symbol(name) for name in self.now}
-
-    @property
-    def updates(self) -> dict[str, Term]:
-        return {f"{name}(t)": value for name, value in self.later.items()}
-
-
-@dataclass(frozen=True)
 class Engine:
-    """A model compiled for one kind of block."""
+    """A model, compiled. A kernel is given by its address."""
 
-    model: Model
-    values: dict[str, Array]
+    equations: Equations
+    values: Values
     step: float
     program: Program
-    start: int  # the addresses of kernels
-    kernels: tuple[int, ...]
+    recorded: list[str]  # the rows that a sample holds
     normals: int  # how many a step needs
-    recorded: list[str]
+    start_kernel: int
+    main_kernel: int  # takes a step of an SDE, or an event of a network
+    noise_kernel: int = 0  # in a network, takes a step of the fluctuating parameters
+
+
+class Memory(NamedTuple):
+    """A block's arrays as compiled code sees them: flat, to be indexed with `lanes.at`."""
+
+    table: Array
+    streams: Streams
+    draws: Array  # the random numbers of the present step or event
+    recorded: NDArray[np.int64]  # the numbers of the table's rows that a sample holds
+
+
+class Samples(NamedTuple):
+    """Sample i is due after ``first + i * stride`` steps, and goes to ``out[:, i, column:]``."""
+
+    out: Array  # shape (recorded rows, samples, paths)
+    column: int  # that of the block's first path
+    first: int
+    stride: int
 
 
 class Block(ABC):
@@ -79,37 +68,50 @@ class Block(ABC):
     def __init__(
         self, engine: Engine, seed: Sequence[int], paths: range, cancelled: threading.Event
     ) -> None:
-        self.engine, self.paths, self.cancelled = engine, paths, cancelled
-        self.table = new_table(engine.program, engine.start, engine.values, paths)
-        self.streams = spawn(seed, paths)
-        self.draws = new_rows(max(engine.normals, 2)).ravel()
-        self.recorded = np.array([engine.program.rows.index(row) for row in engine.recorded])
-        self.failures: dict[int, Failure] = {}  # by lane
+        self.engine = engine
+        self.paths = paths
+        self.cancelled = cancelled
+        self.failures: dict[int, Failure] = {}  # by the path's place in the block
+        self.table = engine.program.new_table(engine.start_kernel, engine.values, paths)
+        self.memory = Memory(
+            table=self.table.ravel(),
+            streams=spawn(seed, paths),
+            draws=new_rows(max(engine.normals, 2)).ravel(),  # an event needs two
+            recorded=np.array([engine.program.rows.index(row) for row in engine.recorded]),
+        )
 
-    def fill(self, out: Array, column: int, first: int, stride: int, strict: bool) -> None:
-        """Write the samples at steps `first`, `first + stride`, ... to ``out[:, :, column:]``.
+    def fill(self, samples: Samples, strict: bool) -> None:
+        """Advance the paths, and write their `samples`.
 
-        `out` has the shape (recorded, samples, paths). A failed path is NaN from then on.
-        With `strict`, a failure ends the work at once.
+        With `strict`, a failed path raises `SimulationError`. Without, it is NaN from then on.
         """
         self._begin()
-        while not self._work(out, column, first, stride) and not (strict and self.failures):
+        while True:
+            is_full = self._work(samples)
+            if strict and self.failures:
+                first = min(self.failures.values(), key=lambda found: (found.time, found.path))
+                raise SimulationError(
+                    f"path {first.path} failed at t = {first.time:g}, with {first.cause}"
+                )
+            if is_full:
+                return
             if self.cancelled.is_set():
                 raise Cancelled
 
-    def retire(self, lanes: Sequence[int]) -> None:  # noqa: B027
-        """Say that nothing more is wanted of these lanes, in case that saves work."""
+    def retire(self, places: Sequence[int]) -> None:  # noqa: B027
+        """Say that nothing more is wanted of some paths, in case that saves work."""
 
     def describe(self, column: Array) -> str:
-        """A lane's variables and fluctuating parameters, for an error message."""
-        model, rows = self.engine.model, self.engine.program.rows
-        names = [*model.variables, *(f"{name}(t)" for name in model.noise)]
-        return ", ".join(f"{name} = {column[rows.index(name)]:.6g}" for name in names)
+        """The variables and fluctuating parameters in a column of the table, for a message."""
+        equations = self.engine.equations
+        values = dict(zip(self.engine.program.rows, column, strict=False))
+        names = [*equations.variables, *map(rows.current, equations.noise)]
+        return ", ".join(f"{name} = {values[name]:.6g}" for name in names)
 
     @abstractmethod
     def _begin(self) -> None:
         """Prepare to fill a new array."""
 
     @abstractmethod
-    def _work(self, out: Array, column: int, first: int, stride: int) -> bool:
-        """Do a bounded amount of work, and return whether `out` is full."""
+    def _work(self, samples: Samples) -> bool:
+        """Do at most `BUDGET` steps or events, and return whether every sample is written."""

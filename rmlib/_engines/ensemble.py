@@ -1,47 +1,23 @@
 """A checked request for paths, split into blocks that run on threads."""
 
 import math
-import threading
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextvars import ContextVar
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping
+from typing import Any
 
-import numba
 import numpy as np
-import psutil
 from numpy.typing import ArrayLike
 
-from .._checks import SimulationError, known, positive, seed_parts, whole
-from .._models.network import Network
-from .._models.sde import SDE
-from .._symbolic.source import numpy_function
-from .block import Block, Cancelled
+from .._checks import Array, Seed, known, positive, seed_parts, whole
+from .._models import rows
+from .._models.model import equations_of
+from .block import Block
+from .compiler.lanes import LANES
 from .gillespie import GillespieBlock, compile_network
-from .random.streams import LANES
+from .schemes import DEFAULT_SCHEME
 from .sde import SDEBlock, compile_sde
+from .threads import Cancellation, Cancelled, Result, default_threads, map_on_threads
 
-Seed = int | Sequence[int]
-Result = TypeVar("Result")
-
-# Within a point of a sweep: the sweep's signal to stop, and how many points share the cores.
-enclosing: ContextVar[tuple[threading.Event | None, int]] = ContextVar("sweep", default=(None, 1))
-
-
-class Cancellation(threading.Event):
-    """A signal to stop, which also counts as set once that of the enclosing sweep is."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._outer = enclosing.get()[0]
-
-    def is_set(self) -> bool:
-        return super().is_set() or (self._outer is not None and self._outer.is_set())
-
-
-def default_threads() -> int:
-    """One for each core, or this point's share of them within a sweep."""
-    return max(numba.config.NUMBA_NUM_THREADS // enclosing.get()[1], 1)
+_VECTOR = 8  # lanes in the widest vector instruction
 
 
 class Ensemble:
@@ -59,24 +35,24 @@ class Ensemble:
         vary: Mapping[str, ArrayLike] | None = None,
         log: bool = False,
     ) -> None:
-        check_model(model)
+        equations = equations_of(model)
         self.seed = seed_parts(seed)
         self.threads = default_threads() if threads is None else whole("threads", threads)
         step = positive("step", step)
-        values = model._values(vary or {}) | {"@step": np.array(step)}
+        values = equations.values(vary) | {rows.STEP: np.array(step)}
         self.paths = _count_paths(paths, {name: values[name] for name in vary or {}})
+        self.names = (*equations.variables, *equations.noise)
         self.cancelled = Cancellation()
-        self._kind: type[Block]
-        if isinstance(model, Network):
-            known("scheme for a Network", [scheme or "gillespie"], ["gillespie"])
-            self.engine, self._kind = compile_network(model, values, step), GillespieBlock
-        else:
-            scheme = "log" if scheme is None else scheme
-            if scheme == "log":
-                _require_logarithms(model, values)
-            self.engine, self._kind = compile_sde(model, values, step, scheme, log), SDEBlock
-        self.names = (*model.variables, *model.noise)
         self._blocks: dict[range, Block] = {}
+        self._new_block: type[Block]
+        if equations.is_network:
+            known("scheme for a Network", [scheme or "gillespie"], ["gillespie"])
+            self.engine = compile_network(equations, values, step)
+            self._new_block = GillespieBlock
+        else:
+            scheme = DEFAULT_SCHEME if scheme is None else scheme
+            self.engine = compile_sde(equations, values, step, scheme, record_logarithms=log)
+            self._new_block = SDEBlock
 
     def map(self, work: Callable[[Block], Result], keep: bool = False) -> list[Result]:
         """Apply `work` to each block, on threads. With `keep`, the next call continues them."""
@@ -85,59 +61,33 @@ class Ensemble:
             if self.cancelled.is_set():
                 raise Cancelled
             block = self._blocks.get(paths)
-            block = block or self._kind(self.engine, self.seed, paths, self.cancelled)
+            if block is None:
+                block = self._new_block(self.engine, self.seed, paths, self.cancelled)
             if keep:
                 self._blocks[paths] = block
             return work(block)
 
-        spans = self._spans()
-        if self.threads == 1 or len(spans) == 1:
-            return [run(span) for span in spans]
-        with ThreadPoolExecutor(self.threads) as pool:
-            try:
-                futures = [pool.submit(run, span) for span in spans]
-                while (waiting := wait(futures, 0.2, FIRST_EXCEPTION)).not_done:
-                    if any(future.exception() for future in waiting.done):
-                        break
-            except BaseException:
-                self.cancelled.set()
-                raise
-            if waiting.not_done:
-                self.cancelled.set()
-        futures.sort(key=lambda future: isinstance(future.exception(), Cancelled))  # causes first
-        return [future.result() for future in futures]
+        return map_on_threads(run, self._spans(), self.threads, self.cancelled)
 
     def _spans(self) -> list[range]:
-        """Equal blocks, as many for each thread, in whole vectors of lanes."""
-        blocks = self.threads * math.ceil(self.paths / (LANES * self.threads))
-        width = 8 * math.ceil(self.paths / (8 * blocks)) if self.paths > 8 else 4
-        return [range(i, min(i + width, self.paths)) for i in range(0, self.paths, width)]
+        """The paths of each block. No path's numbers depend on this choice, only the speed."""
+        if self.paths <= _VECTOR:
+            width = _VECTOR // 2  # a second thread gains more than a full vector would
+        else:
+            # Every thread gets as many blocks, so that all finish together.
+            blocks_per_thread = math.ceil(self.paths / (LANES * self.threads))
+            blocks = self.threads * blocks_per_thread
+            vectors_per_block = math.ceil(self.paths / (_VECTOR * blocks))
+            width = _VECTOR * vectors_per_block
+        firsts = range(0, self.paths, width)
+        return [range(first, min(first + width, self.paths)) for first in firsts]
 
 
-def check_model(model: Any) -> None:
-    if not isinstance(model, SDE | Network):
-        raise ValueError(f"model must be an rmlib.SDE or an rmlib.Network, not {model!r}")
-
-
-def raise_first_failure(block: Block) -> None:
-    if block.failures:
-        first = min(block.failures.values(), key=lambda failure: (failure.time, failure.path))
-        raise SimulationError(f"path {first.path} failed at t = {first.time:g}, with {first.cause}")
-
-
-def require_memory(size: float, what: str, advice: str) -> None:
-    """Refuse `size` bytes if that is more than half of the memory that is free."""
-    free = psutil.virtual_memory().available
-    if size > free / 2:
-        raise MemoryError(
-            f"{what} would take {size / 1e9:,.1f} GB, more than half of the "
-            f"{free / 1e9:,.1f} GB that is free. {advice}"
-        )
-
-
-def _count_paths(paths: int | None, varied: dict[str, np.ndarray]) -> int:
-    lengths = [len(values) for values in varied.values() if values.ndim]
-    count = whole("paths", (lengths[0] if lengths else 1) if paths is None else paths)
+def _count_paths(paths: int | None, varied: dict[str, Array]) -> int:
+    """The number asked for; or else as many as `varied` has values; or else one."""
+    if paths is None:
+        paths = next((len(values) for values in varied.values() if values.ndim), 1)
+    count = whole("paths", paths)
     for name, values in varied.items():
         if values.shape not in ((), (count,)):
             raise ValueError(
@@ -145,22 +95,3 @@ def _count_paths(paths: int | None, varied: dict[str, np.ndarray]) -> int:
                 f"not the shape {values.shape}"
             )
     return count
-
-
-def _require_logarithms(model: SDE, values: dict[str, np.ndarray]) -> None:
-    """A logarithm can neither reach zero nor leave it, so the equations must not ask it to."""
-    for name, drift, noises in zip(model.variables, model._drift, model._diffusion, strict=True):
-        if name in model._signed:
-            continue
-        with np.errstate(all="ignore"):
-            rate, *amplitudes = numpy_function([drift, *noises], [], values | {name: 0.0})()
-        if np.any(rate < 0) or any(np.any(abs(amplitude) > 0) for amplitude in amplitudes):
-            raise ValueError(
-                f"the equations can take {name} below 0. If it is not a population, "
-                f"give the model signed=[{name!r}]; if it is, use scheme='euler'"
-            )
-        if np.any((values[name] == 0) & (rate > 0)):
-            raise ValueError(
-                f"{name} starts at 0 and grows, and 0 has no logarithm. Start it above 0, "
-                f"give the model signed=[{name!r}], or use scheme='euler'"
-            )

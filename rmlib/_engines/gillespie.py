@@ -1,11 +1,15 @@
 """Gillespie's direct method: all lanes fire one event together, each on its own clock.
 
-A lane holds its counts, and its next event already drawn: the time, and the counts after it.
-Samples before that time are read off without touching the random stream, so a path does not
-depend on where it is sampled.
+A lane holds its counts and its *pending* event, which is already drawn: its time, and the counts
+after it. Samples before that time are read off without touching the random stream, so a path does
+not depend on where it is sampled.
 
 Fluctuating parameters are constant within a step. An event drawn beyond the step's end is
 discarded and drawn again at the new rates, which is exact because waits have no memory.
+
+Most events need neither a sample nor new parameters. So each lane has an *alarm*, set to the next
+time at which it needs one of the two. The vectorised kernel only counts the lanes whose pending
+event is past their alarm, and the lanes are looked at one by one only if there are any.
 """
 
 import functools
@@ -13,191 +17,233 @@ import itertools
 import math
 import threading
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array
-from .._models.network import Network
-from .._symbolic.expression import Expression, Term, equals, minimum, substitute, symbol, where
-from .._symbolic.source import numpy_function
-from .block import BUDGET, Block, Engine, Environment, Failure
+from .._models import rows
+from .._models.equations import Equations, Values
+from .._symbolic.expression import Expression, Term, equals, symbol, where
+from .._symbolic.functions import minimum
+from .._symbolic.graph import substitute
+from .._symbolic.source import evaluate
+from .block import BUDGET, Block, Engine, Failure, Memory, Samples
 from .compiler.jit import inline, jit
-from .compiler.kernels import Program, Rule, call
+from .compiler.kernels import call
+from .compiler.lanes import LANES, at
+from .compiler.program import Program, Rule
+from .environment import Environment
 from .random.normals import draw_normals
-from .random.streams import LANES, Streams, at, draw_event
+from .random.streams import STREAM_ROWS, draw_event
 
-# The table's leading rows. The counts follow, then the counts after the next event.
-_CLOCKS = ["@event time", "@time", "@alarm", "@noise steps", "@sample", "@path"]
-EVENT_TIME, TIME, ALARM, NOISE_STEPS, SAMPLE, PATH, COUNTS = range(7)
+# The table's leading rows, and their numbers. The counts follow, and then the pending counts.
+_LEADING_ROWS = [rows.EVENT_TIME, rows.TIME, rows.ALARM, rows.NOISE_STEPS, rows.SAMPLE, rows.PATH]
+EVENT_TIME, TIME, ALARM, NOISE_STEPS, SAMPLE, PATH, COUNTS = range(len(_LEADING_ROWS) + 1)
 
 # A path that would need more events than this to reach its last sample has exploded.
 _MOST_EVENTS = 1e12
 
 
-def _direct_method(model: Network, parameters: dict[str, Term]) -> Rule:
-    """Carry out the pending event, and draw the next."""
-    counts = {x: symbol(f"next {x}") for x in model.variables}
-    rates = substitute(model._rates, counts | parameters)
-    *thresholds, total = itertools.accumulate(rates)
-    chosen = symbol("@uniform") * total
-    lowest = functools.reduce(minimum, [*counts.values(), *rates])
-    time = symbol("@event time")
-    later = time + symbol("@exponential") / abs(total)
-    later = where((lowest >= 0) & (total < math.inf), later, math.nan)
-    updates = {"@event time": later, "@time": time} | counts
-    for x, changes in zip(model.variables, model._changes, strict=True):
-        change = changes[-1]
-        for k in reversed(range(len(thresholds))):
-            if isinstance(changes[k], Expression) or not equals(changes[k + 1], changes[k]):
-                change = where(chosen < thresholds[k], changes[k], change)
-        updates[f"next {x}"] = counts[x] + change
-    return Rule(updates, ["@exponential", "@uniform"], ~(later < symbol("@alarm")))
-
-
-def compile_network(model: Network, values: dict[str, Array], step: float) -> Engine:
-    environment = Environment.of(model, values)
-    pending = {f"next {x}": symbol(x) for x in model.variables}
-    state = [*_CLOCKS, *model.variables, *pending, *environment.first]
-    program = Program(state, [name for name in values if name not in state])
-    fire = program.compile(_direct_method(model, environment.now))
-    shift = program.compile(Rule(environment.updates, environment.normals)) if model.noise else 0
-    start = program.compile_start(environment.first | pending)
-    recorded = [*model.variables, *environment.first]
+def compile_network(equations: Equations, values: Values, step: float) -> Engine:
+    environment = Environment.of(equations, values)
+    # At first the pending event is an empty one at time zero.
+    first_pending = {rows.pending(x): symbol(x) for x in equations.variables}
+    state = [*_LEADING_ROWS, *equations.variables, *first_pending, *environment.first]
+    program = Program(state, constants=[name for name in values if name not in state])
+    event_kernel = program.compile(_direct_method(equations, environment))
+    noise_kernel = 0
+    if equations.noise:
+        noise_kernel = program.compile(Rule(environment.updates, draws=environment.normals))
+    start_kernel = program.compile_start(environment.first | first_pending)
+    recorded = [*equations.variables, *environment.first]
     normals = len(environment.normals)
-    return Engine(model, values, step, program, start, (fire, shift), normals, recorded)
+    return Engine(
+        equations,
+        values,
+        step,
+        program,
+        recorded,
+        normals,
+        start_kernel,
+        event_kernel,
+        noise_kernel,
+    )
+
+
+def _direct_method(equations: Equations, environment: Environment) -> Rule:
+    """Carry out the pending event, and draw the next. Flag the lane if that is past its alarm."""
+    time = symbol(rows.EVENT_TIME)
+    counts = {x: symbol(rows.pending(x)) for x in equations.variables}
+    rates = substitute(equations.rates, counts | environment.now)
+    *partial_sums, total = itertools.accumulate(rates)
+
+    # The wait is exponential. If nothing can happen it is +inf, by abs even for a total of -0.0.
+    next_time = time + symbol(rows.EXPONENTIAL) / abs(total)
+    lowest = functools.reduce(minimum, [*counts.values(), *rates])
+    is_sound = (lowest >= 0) & (total < math.inf)
+    next_time = where(is_sound, next_time, math.nan)  # NaN marks a failed path
+
+    updates = {rows.EVENT_TIME: next_time, rows.TIME: time} | counts
+    point = symbol(rows.UNIFORM) * total
+    for x, changes in zip(equations.variables, equations.changes, strict=True):
+        updates[rows.pending(x)] = counts[x] + _chosen_change(changes, partial_sums, point)
+    is_past_alarm = ~(next_time < symbol(rows.ALARM))  # true of NaN too
+    return Rule(updates, draws=[rows.EXPONENTIAL, rows.UNIFORM], flag=is_past_alarm)
+
+
+def _chosen_change(changes: Sequence[Term], partial_sums: list[Term], point: Term) -> Term:
+    """A species' change in the first reaction whose partial sum of rates is above `point`."""
+    change = changes[-1]
+    for k in reversed(range(len(partial_sums))):
+        # Neighbouring reactions that do the same to this species need no test between them.
+        same_as_next = not isinstance(changes[k], Expression) and equals(changes[k + 1], changes[k])
+        if not same_as_next:
+            change = where(point < partial_sums[k], changes[k], change)
+    return change
+
+
+class _Network(NamedTuple):
+    """What the compiled loop needs of an `Engine`."""
+
+    event_kernel: int
+    noise_kernel: int
+    normals: int  # for one step of the fluctuating parameters, and 0 if there are none
+    species: int
+    step: float
 
 
 @inline
 def _swap(flat: NDArray, one: int, other: int) -> None:
+    """Exchange two lanes, in every row."""
     for row in range(len(flat) // LANES):
         flat[at(row, one)], flat[at(row, other)] = flat[at(row, other)], flat[at(row, one)]
 
 
 @jit
-def _advance(
-    fire: int,
-    shift: int,
-    table: Array,
-    streams: Streams,
-    draws: Array,
-    normals: int,
-    species: int,
-    step: float,
-    recorded: NDArray[np.int64],
-    out: Array,
-    column: int,
-    first: int,
-    stride: int,
-    active: int,
-) -> int:
-    """Fire events in the first `active` lanes, and return how many still have samples to fill.
+def _advance(network: _Network, memory: Memory, samples: Samples, active: int) -> int:
+    """Fire up to `BUDGET` events in each of the first `active` lanes, and write their samples.
 
-    A lane that has filled its samples, or failed, is swapped behind the others.
+    A lane that has filled its samples, or failed, is swapped behind the others. Returns how many
+    are still active.
     """
-    ringing = active
+    event_kernel, noise_kernel, normals, species, step = network
+    table, streams, draws, recorded = memory
+    out, column, first, stride = samples
+    past_alarm = active
     for _ in range(BUDGET):
-        for lane in range(active - 1 if ringing else -1, -1, -1):
-            event = table[at(EVENT_TIME, lane)]
-            if event < table[at(ALARM, lane)]:
-                continue
-            sample, path = int(table[at(SAMPLE, lane)]), int(table[at(PATH, lane)])
-            change = (table[at(NOISE_STEPS, lane)] + 1) * step if normals else math.inf
-            due = (first + sample * stride) * step
-            while sample < out.shape[1] and due <= event and due < change:
-                for k in range(len(recorded)):
-                    out[k, sample, column + path] = table[at(recorded[k], lane)]
-                sample += 1
+        if past_alarm:
+            # Backwards, so that a swap brings in a lane that has been looked at already.
+            for lane in range(active - 1, -1, -1):
+                event_time = table[at(EVENT_TIME, lane)]
+                if event_time < table[at(ALARM, lane)]:
+                    continue
+                step_end = math.inf
+                if normals:
+                    step_end = (table[at(NOISE_STEPS, lane)] + 1) * step
+
+                # Write the samples that fall due while the state stays as it is.
+                path = int(table[at(PATH, lane)])
+                sample = int(table[at(SAMPLE, lane)])
                 due = (first + sample * stride) * step
-            table[at(SAMPLE, lane)] = sample
-            if sample == out.shape[1] or math.isnan(event):
-                active -= 1
-                _swap(table, lane, active)
-                _swap(streams, lane, active)
-                continue
-            if change <= event:
-                table[at(EVENT_TIME, lane)] = change
-                for row in range(COUNTS, COUNTS + species):
-                    table[at(row + species, lane)] = table[at(row, lane)]
-                draw_normals(streams, draws, normals, lane, lane + 1)
-                call(shift, table, draws, lane, 1)
-                table[at(NOISE_STEPS, lane)] += 1
-                change = (table[at(NOISE_STEPS, lane)] + 1) * step
-            table[at(ALARM, lane)] = min(due, change)
+                while sample < out.shape[1] and due <= event_time and due < step_end:
+                    for k in range(len(recorded)):
+                        out[k, sample, column + path] = table[at(recorded[k], lane)]
+                    sample += 1
+                    due = (first + sample * stride) * step
+                table[at(SAMPLE, lane)] = sample
+
+                if sample == out.shape[1] or math.isnan(event_time):
+                    active -= 1
+                    _swap(table, lane, active)
+                    _swap(streams, lane, active)
+                    continue
+
+                if step_end <= event_time:
+                    # Put an empty event at the step's end in place of the pending one.
+                    table[at(EVENT_TIME, lane)] = step_end
+                    for row in range(COUNTS, COUNTS + species):
+                        table[at(row + species, lane)] = table[at(row, lane)]
+                    draw_normals(streams, draws, normals, lane, lane + 1)
+                    call(noise_kernel, table, draws, lane, 1)
+                    table[at(NOISE_STEPS, lane)] += 1
+                    step_end = (table[at(NOISE_STEPS, lane)] + 1) * step
+                table[at(ALARM, lane)] = min(due, step_end)
         if not active:
             break
         draw_event(streams, draws, active)
-        ringing = call(fire, table, draws, 0, active)
+        past_alarm = call(event_kernel, table, draws, 0, active)
     return active
 
 
 class GillespieBlock(Block):
+    """Paths of a network. Those with work to do are kept together in the first lanes."""
+
     def __init__(
         self, engine: Engine, seed: Sequence[int], paths: range, cancelled: threading.Event
     ) -> None:
         super().__init__(engine, seed, paths, cancelled)
+        species = len(engine.equations.variables)
+        self.network = _Network(
+            engine.main_kernel, engine.noise_kernel, engine.normals, species, engine.step
+        )
         self.table[PATH] = np.arange(LANES)
-        self.retired = set(range(len(paths), LANES))
+        self.retired = set(range(len(paths), LANES))  # these lanes hold no path
         self.active = 0
 
-    def retire(self, lanes: Sequence[int]) -> None:
-        self.retired.update(lanes)
+    def retire(self, places: Sequence[int]) -> None:
+        self.retired.update(places)
 
     def _begin(self) -> None:
-        idle = np.isin(self.table[PATH], list(self.retired))
-        order = np.argsort(idle, kind="stable")
-        self.table[:] = self.table[:, order]
-        self.streams[:] = self.streams.reshape(4, LANES)[:, order].ravel()
-        self.table[SAMPLE], self.table[ALARM] = 0, -math.inf
+        is_retired = np.isin(self.table[PATH], list(self.retired))
+        retired_last = np.argsort(is_retired, kind="stable")
+        streams = self.memory.streams.reshape(STREAM_ROWS, LANES)
+        streams[:] = streams[:, retired_last]
+        self.table[:] = self.table[:, retired_last]
+        self.table[SAMPLE] = 0
+        self.table[ALARM] = -math.inf  # so that every lane is looked at, and its alarm set
         self.active = LANES - len(self.retired)
 
-    def _work(self, out: Array, column: int, first: int, stride: int) -> bool:
-        engine, before = self.engine, self.table[TIME, np.argsort(self.table[PATH])]
-        self.active = _advance(
-            *engine.kernels,
-            self.table.ravel(),
-            self.streams,
-            self.draws,
-            engine.normals,
-            len(engine.model.variables),
-            engine.step,
-            self.recorded,
-            out,
-            column,
-            first,
-            stride,
-            self.active,
-        )
-        end = (first + (out.shape[1] - 1) * stride) * engine.step
-        self._find_failures(before, end)
-        if not self.active:
-            for lane in np.flatnonzero(np.isnan(self.table[EVENT_TIME])):
-                sample, path = self.table[[SAMPLE, PATH], lane].astype(int)
-                out[:, sample:, column + path] = np.nan
-        return not self.active
+    def _work(self, samples: Samples) -> bool:
+        time_by_path = self.table[TIME, np.argsort(self.table[PATH])]
+        self.active = _advance(self.network, self.memory, samples, self.active)
+        last_step = samples.first + (samples.out.shape[1] - 1) * samples.stride
+        self._stop_explosions(time_by_path, end=last_step * self.engine.step)
+        failed_lanes = np.flatnonzero(np.isnan(self.table[EVENT_TIME]))
+        for lane in failed_lanes:
+            self._note_failure(self.table[:, lane])
+        if self.active:
+            return False
+        for lane in failed_lanes:
+            sample, path = self.table[[SAMPLE, PATH], lane].astype(int)
+            samples.out[:, sample:, samples.column + path] = np.nan
+        return True
 
-    def _find_failures(self, before: Array, end: float) -> None:
-        time, paths = self.table[TIME], self.table[PATH].astype(int)
-        exploded = (end - time) * BUDGET > _MOST_EVENTS * (time - before[paths])
+    def _stop_explosions(self, earlier_time_by_path: Array, end: float) -> None:
+        """Fail the active lanes that would never end, at the pace of their last events."""
+        time = self.table[TIME]
+        gained = time - earlier_time_by_path[self.table[PATH].astype(int)]
+        exploded = (end - time) * BUDGET > _MOST_EVENTS * gained
         exploded[self.active :] = False
         self.table[EVENT_TIME, exploded] = np.nan
-        for lane in np.flatnonzero(np.isnan(self.table[EVENT_TIME])):
-            path, state = int(paths[lane]), self.table[:, lane]
-            if path not in self.failures:
-                cause = f"{self.describe(state)}: {self._diagnose(state)}"
-                self.failures[path] = Failure(self.paths[path], float(time[lane]), cause)
+
+    def _note_failure(self, column: Array) -> None:
+        place = int(column[PATH])
+        if place not in self.failures:
+            cause = f"{self.describe(column)}: {self._diagnose(column)}"
+            self.failures[place] = Failure(self.paths[place], float(column[TIME]), cause)
 
     def _diagnose(self, column: Array) -> str:
-        model = self.engine.model
-        assert isinstance(model, Network)
+        """Why the lane with this column of the table has failed."""
+        equations = self.engine.equations
         values = dict(zip(self.engine.program.rows, column, strict=False))
-        values |= {name: values[f"{name}(t)"] for name in model.noise}
-        for name in model.variables:
+        values |= {name: values[rows.current(name)] for name in equations.noise}
+        for name in equations.variables:
             if values[name] < 0:
                 return f"{name} is negative. A reaction's rate must be zero when it cannot happen"
-        with np.errstate(all="ignore"):
-            rates = numpy_function(model._rates, [], values)()
-        for number, rate in enumerate(rates, 1):
+        rates = evaluate(equations.rates, values)
+        for number, rate in enumerate(rates, start=1):
             if not 0 <= rate < math.inf:
                 return f"reaction {number} has the rate {rate:g}, but must not be negative or NaN"
         return f"{sum(rates):.3g} events per unit of time are too many to simulate one by one"

@@ -16,9 +16,25 @@ class Paths:
     Attributes
     ----------
     t : array, shape (times,)
+        The times of the samples.
     names : tuple of str
         The variables, then the fluctuating parameters.
     values : array, shape (names, times, paths)
+        Every sample.
+
+    Examples
+    --------
+    >>> import rmlib
+    >>> deaths = rmlib.Network(lambda n: [(n, {"n": -1})], start={"n": 3})
+    >>> run = rmlib.simulate(deaths, 50, paths=2, every=25, seed=1)
+    >>> run["n"]
+    array([[3., 3.],
+           [0., 0.],
+           [0., 0.]])
+    >>> run.extinctions()
+       path variable  time
+    0     0        n  25.0
+    1     1        n  25.0
     """
 
     t: Array
@@ -32,7 +48,7 @@ class Paths:
         return self.values[self.names.index(name)]
 
     def path(self, index: int = 0) -> pd.DataFrame:
-        """One path as a table, indexed by time."""
+        """The path with this `index`, as a table with a row for each time."""
         if whole("index", index, least=0) >= self.values.shape[2]:
             raise ValueError(f"there is no path {index} among {self.values.shape[2]}")
         return pd.DataFrame(self.values[:, :, index].T, pd.Index(self.t, name="t"), self.names)
@@ -43,7 +59,8 @@ class Paths:
         for name, zero in self._zeros.items():
             for path in np.flatnonzero(self[name][-1] == zero):
                 alive = np.flatnonzero(self[name][:, path] != zero)
-                rows.append((path, name, self.t[alive[-1] + 1 if len(alive) else 0]))
+                first_zero = alive[-1] + 1 if len(alive) else 0
+                rows.append((path, name, self.t[first_zero]))
         return pd.DataFrame(sorted(rows), columns=["path", "variable", "time"])
 
     def failures(self) -> pd.DataFrame:

@@ -2,20 +2,20 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, known, non_negative, positive, whole
+from .._checks import Array, Seed, known, require_memory, whole
 from .._models.model import Model
-from .._models.network import Network
-from .block import Block, Failure
+from .block import Block, Failure, Samples
 from .compiler import arithmetic
 from .compiler.jit import jit
-from .ensemble import Ensemble, Seed, raise_first_failure, require_memory
+from .ensemble import Ensemble
+from .grid import Grid
 from .paths import Paths
 
+_BYTES = 8.0  # in a float
 _CHUNK_VALUES = 2**21  # 16 MB
 
 
@@ -41,6 +41,7 @@ def simulate(
     Parameters
     ----------
     model : SDE or Network
+        The equations, with their parameters, start and noise.
     duration : float
         The last time, counted from 0.
     seed : int or sequence of int
@@ -71,8 +72,18 @@ def simulate(
     -------
     Paths
         ``result["x"]`` has the shape (times, paths), at the times ``result.t``.
+
+    Examples
+    --------
+    >>> import rmlib
+    >>> model = rmlib.RosenzweigMacArthur().with_noise(h=rmlib.CIR(sigma=0.2))
+    >>> run = rmlib.simulate(model, 100, paths=20, every=1, seed=1)
+    >>> run["x"].shape
+    (101, 20)
+    >>> run.path(0).loc[0].to_dict()
+    {'x': 0.5, 'y': 0.1, 'h': 0.15}
     """
-    grid = _Grid.of(model, duration, step, every, burn_in)
+    grid = Grid.of(model, duration, step, every, burn_in)
     ensemble = Ensemble(
         model,
         seed=seed,
@@ -83,12 +94,13 @@ def simulate(
         vary=vary,
         log=log,
     )
+    values_per_sample = len(ensemble.names) * ensemble.paths + 1  # and its time
     require_memory(
-        8.0 * grid.size * (len(ensemble.names) * ensemble.paths + 1),
-        f"{ensemble.paths:,} paths of {grid.size:,} samples",
+        _BYTES * len(grid.samples) * values_per_sample,
+        f"{ensemble.paths:,} paths of {len(grid.samples):,} samples",
         "Sample less often with every=, or use rmlib.stream, which yields them in chunks.",
     )
-    return _sample(ensemble, grid, grid.samples, log, _is_strict(on_failure), keep=False)
+    return _sample(ensemble, grid.samples, log, _is_strict(on_failure), keep=False)
 
 
 def stream(
@@ -109,10 +121,31 @@ def stream(
 ) -> Iterator[Paths]:
     """Yield what `simulate` returns, bit for bit, in consecutive stretches of time.
 
-    Memory does not grow with `duration`. Each stretch has `chunk` samples of every path, by
-    default as many as fit in 16 MB. The other arguments are those of `simulate`.
+    Memory does not grow with `duration`.
+
+    Parameters
+    ----------
+    model, duration, seed, paths, step, every, burn_in, scheme, vary, log, on_failure, threads
+        As for `simulate`.
+    chunk : int, optional
+        The samples of each path in one stretch: by default, as many as fit in 16 MB.
+
+    Yields
+    ------
+    Paths
+        The next stretch of every path.
+
+    Examples
+    --------
+    >>> import rmlib
+    >>> model = rmlib.RosenzweigMacArthur().with_noise(h=rmlib.CIR(sigma=0.2))
+    >>> for stretch in rmlib.stream(model, 100, every=1, chunk=60, seed=1):
+    ...     print(stretch.t[0], stretch.t[-1])
+    0.0 59.0
+    60.0 100.0
     """
-    grid, strict = _Grid.of(model, duration, step, every, burn_in), _is_strict(on_failure)
+    grid = Grid.of(model, duration, step, every, burn_in)
+    strict = _is_strict(on_failure)
     ensemble = Ensemble(
         model,
         seed=seed,
@@ -123,49 +156,22 @@ def stream(
         vary=vary,
         log=log,
     )
-    width = len(ensemble.names) * ensemble.paths
-    size = max(_CHUNK_VALUES // width, 1) if chunk is None else whole("chunk", chunk)
+    values_per_sample = len(ensemble.names) * ensemble.paths
+    if chunk is None:
+        chunk = max(_CHUNK_VALUES // values_per_sample, 1)
+    chunk = whole("chunk", chunk)
+    values_in_chunk = min(chunk, len(grid.samples)) * values_per_sample
+    values_in_tables = len(ensemble.engine.program.rows) * ensemble.paths  # kept between chunks
     require_memory(
-        8.0 * (min(size, grid.size) * width + len(ensemble.engine.program.rows) * ensemble.paths),
+        _BYTES * (values_in_chunk + values_in_tables),
         f"one chunk of {ensemble.paths:,} paths",
         "Ask for a smaller chunk, or fewer paths at a time.",
     )
+    # Returned and not yielded, so that bad arguments are refused at the call.
     return (
-        _sample(ensemble, grid, grid.samples[i : i + size], log, strict, keep=True)
-        for i in range(0, grid.size, size)
+        _sample(ensemble, grid.samples[first : first + chunk], log, strict, keep=True)
+        for first in range(0, len(grid.samples), chunk)
     )
-
-
-@dataclass(frozen=True)
-class _Grid:
-    step: float
-    samples: range  # in steps
-
-    @property
-    def size(self) -> int:
-        return len(self.samples)
-
-    @classmethod
-    def of(
-        cls, model: Model, duration: float, step: float, every: float | None, burn_in: float
-    ) -> "_Grid":
-        duration, burn_in = positive("duration", duration), non_negative("burn_in", burn_in)
-        step = positive("step", step)
-        every = step if every is None else positive("every", every)
-        if isinstance(model, Network) and not model.noise:
-            step = every
-        if max(duration, every) / step > 2**53:
-            raise ValueError(f"a duration of {duration:g} has too many steps of {step:g}")
-        stride = round(every / step)
-        if not math.isclose(stride * step, every, rel_tol=1e-9):
-            raise ValueError(f"every = {every:g} must be a multiple of step = {step:g}")
-        first, last = math.ceil(burn_in / every - 1e-6), math.floor(duration / every + 1e-6)
-        if last < max(first, 1):
-            raise ValueError(
-                f"no sample, taken every {every:g}, falls after burn_in = {burn_in:g} "
-                f"and within duration = {duration:g}"
-            )
-        return cls(step, range(first * stride, last * stride + 1, stride))
 
 
 def _is_strict(on_failure: str) -> bool:
@@ -173,29 +179,27 @@ def _is_strict(on_failure: str) -> bool:
     return on_failure == "raise"
 
 
-def _sample(
-    ensemble: Ensemble, grid: _Grid, samples: range, log: bool, strict: bool, keep: bool
-) -> Paths:
-    out = np.empty((len(ensemble.names), len(samples), ensemble.paths))
+def _sample(ensemble: Ensemble, steps: range, log: bool, strict: bool, keep: bool) -> Paths:
+    """Advance every path, and take a sample after each number of steps in `steps`."""
+    out = np.empty((len(ensemble.names), len(steps), ensemble.paths))
 
     def fill(block: Block) -> list[Failure]:
-        block.fill(out, block.paths.start, samples.start, samples.step, strict)
-        if strict:
-            raise_first_failure(block)
+        block.fill(Samples(out, block.paths.start, steps.start, steps.step), strict)
         return list(block.failures.values())
 
     failures = tuple(failure for found in ensemble.map(fill, keep) for failure in found)
-    model = ensemble.engine.model
-    populations = [name for name in model.variables if name not in model._signed]
-    for row, name in enumerate(ensemble.engine.recorded):
+    engine = ensemble.engine
+    populations = engine.equations.populations
+    for row, name in enumerate(engine.recorded):
         if log and name in populations:  # the engine did not hold its logarithm
             _take_logarithms(out[row].ravel())
-    times = np.arange(samples.start, samples.stop, samples.step) * grid.step
+    times = np.arange(steps.start, steps.stop, steps.step) * engine.step
     zeros = dict.fromkeys(populations, -math.inf if log else 0.0)
     return Paths(times, ensemble.names, out, zeros, failures)
 
 
 @jit
 def _take_logarithms(values: Array) -> None:
+    """In place, and with the same bits on every processor, which NumPy's log does not give."""
     for i in range(len(values)):
         values[i] = arithmetic.log(values[i])

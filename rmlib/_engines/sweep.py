@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import seed_parts
-from .ensemble import Cancellation, Seed, default_threads, enclosing
+from .._checks import Seed, seed_parts
+from .threads import Cancellation, Sweep, default_threads, enclosing_sweep
 
 _MOST_POINTS = 1_000_000
 
@@ -39,6 +39,7 @@ def sweep(
         A dict gives each argument its values, and every combination is a point; the last
         argument varies fastest. In a DataFrame each row is a point.
     seed : int or sequence of int
+        The sweep's own seed, from which each point's is made.
     executor : concurrent.futures.Executor, optional
         Such as a ``ProcessPoolExecutor``, or Dask's ``client.get_executor()``. It is left open.
         By default, a thread for each core.
@@ -58,7 +59,8 @@ def sweep(
 
     Examples
     --------
-    >>> sweep(lambda a, b, seed: a * b, {"a": [1, 2], "b": [10]}, seed=1, progress=False)
+    >>> import rmlib
+    >>> rmlib.sweep(lambda a, b, seed: a * b, {"a": [1, 2], "b": [10]}, seed=1, progress=False)
        a   b  value
     0  1  10     10
     1  2  10     20
@@ -69,14 +71,16 @@ def sweep(
     if executor is not None and not isinstance(executor, Executor):
         hint = " For Dask, pass client.get_executor()." if hasattr(executor, "get_executor") else ""
         raise ValueError(f"executor must be a concurrent.futures.Executor, not {executor!r}.{hint}")
-    stop, sharing = _Stop(), len(points) * enclosing.get()[1]
-    jobs = [_Job(function, point, (*root, i), stop, sharing) for i, point in enumerate(points)]
+    stop = _Stop()
+    this_sweep = Sweep(stop, points=len(points) * enclosing_sweep.get().points)  # sweeps can nest
+    jobs = [_Job(function, point, (*root, i), this_sweep) for i, point in enumerate(points)]
     with ExitStack() as cleanup:
         if executor is None:
             executor = ThreadPoolExecutor(default_threads())
             cleanup.callback(executor.shutdown, wait=False)
         cleanup.callback(stop.set)
         tables = _gather(jobs, executor, progress, cleanup)
+    # A point is repeated for each row of its table.
     rows = np.repeat(np.arange(len(points)), [len(table) for table in tables])
     places = pd.DataFrame(points).take(rows).reset_index(drop=True)
     return pd.concat([places, pd.concat(tables, ignore_index=True)], axis=1)
@@ -96,15 +100,14 @@ class _Job:
     function: Callable[..., Any]
     point: dict[str, Any]
     seed: tuple[int, ...]
-    stop: _Stop
-    sharing: int  # how many points share the cores
+    sweep: Sweep
 
     def __call__(self) -> pd.DataFrame:
-        usual = enclosing.set((self.stop, self.sharing))
+        usual = enclosing_sweep.set(self.sweep)
         try:
             table = _as_table(self.function(**self.point, seed=self.seed))
         finally:
-            enclosing.reset(usual)
+            enclosing_sweep.reset(usual)
         if clashes := [name for name in self.point if name in table.columns]:
             raise ValueError(f"the function returns {clashes[0]!r}, which is also in the grid")
         return table
@@ -168,7 +171,7 @@ def _points(grid: Mapping[str, Any] | pd.DataFrame) -> list[dict[str, Any]]:
 def _axis(name: str, values: Any) -> list:
     if isinstance(values, str | set | Mapping) or not isinstance(values, Iterable):
         raise ValueError(f"grid[{name!r}] must be a list of values, not {values!r}")
-    first = itertools.islice(values, _MOST_POINTS + 1)
+    first = itertools.islice(values, _MOST_POINTS + 1)  # an iterator may have no end
     if axis := [_plain(value) for value in first]:
         return axis
     raise ValueError(f"grid[{name!r}] has no values")
@@ -190,8 +193,8 @@ def _check_arguments(function: Callable[..., Any], point: dict[str, Any]) -> Non
 
 def _as_table(result: Any) -> pd.DataFrame:
     if isinstance(result, pd.DataFrame):
-        unnamed = not any(result.index.names)
-        return result.reset_index(drop=unnamed and result.index.dtype.kind in "iu")
+        only_numbers_rows = not any(result.index.names) and result.index.dtype.kind in "iu"
+        return result.reset_index(drop=only_numbers_rows)
     if hasattr(result, "_asdict"):
         result = result._asdict()
     if not isinstance(result, Mapping | pd.Series):

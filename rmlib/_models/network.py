@@ -3,12 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from .._checks import Array, ModelError, known, require
-from .._symbolic.expression import Term, symbols_in
-from .._symbolic.source import numpy_function
+from .._checks import ModelError, known
+from .._symbolic.graph import symbols_in
 from .._symbolic.tracing import trace
 from .model import Model, Start
 
@@ -27,18 +23,19 @@ class Network(Model):
         Names the species and gives their first counts. A function of the parameters may
         return the dict.
     parameters : dict, optional
+        Each parameter's name and value.
 
     Examples
     --------
+    >>> import rmlib
     >>> def birth_and_death(n, birth, death):
     ...     return [(birth * n, {"n": +1}), (death * n, {"n": -1})]
-    >>> model = Network(birth_and_death, start={"n": 10}, parameters={"birth": 1, "death": 0.5})
+    >>> model = rmlib.Network(
+    ...     birth_and_death, start={"n": 10}, parameters={"birth": 1, "death": 0.5}
+    ... )
     >>> model.drift([10])
     array([5.])
     """
-
-    _rates: list[Term]
-    _changes: list[list[Term]]  # (species, reaction)
 
     def __init__(
         self,
@@ -60,22 +57,11 @@ class Network(Model):
         if symbols_in(c for row in changes for c in row) & set(self.variables):
             raise ModelError("a reaction's change may depend on parameters, but not on a count")
         drift = [sum(c * rate for c, rate in zip(row, rates, strict=True)) for row in changes]
-        vars(self).update(_rates=rates, _changes=changes, _drift=drift)
-        self._values({})
-
-    def _values(self, vary: Mapping[str, ArrayLike]) -> dict[str, Array]:
-        values = super()._values(vary)
-        for name, row in zip(self.variables, self._changes, strict=True):
-            first = values[name]
-            countable = (first % 1 == 0) & (first < 2**53)
-            require(f"the start of {name}", first, countable, "a whole number below 2**53")
-            for number, change in enumerate(numpy_function(row, [], values)(), 1):
-                label = f"reaction {number}'s change in {name}"
-                require(label, change, np.mod(change, 1) == 0, "a whole number")
-        return values
+        self._update(drift=drift, rates=rates, changes=changes)
 
 
 def _is_reaction(pair: Any) -> bool:
     if not (isinstance(pair, list) and len(pair) == 2 and isinstance(pair[1], dict)):
         return False
-    return not any(isinstance(term, list | dict) for term in [pair[0], *pair[1].values()])
+    rate, changes = pair
+    return not any(isinstance(term, list | dict) for term in [rate, *changes.values()])

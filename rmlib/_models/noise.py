@@ -1,4 +1,7 @@
-"""Mean-reverting processes that make a parameter fluctuate about its set value."""
+"""Mean-reverting processes that make a parameter fluctuate about its set value.
+
+A kind of noise is one subclass of `Noise`. The engines and the theory ask nothing else of it.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -6,12 +9,40 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array, non_negative, positive
-from .._symbolic.expression import Term, exp, expm1, log, maximum, sqrt, symbol, where
+from .._symbolic.expression import Term, where
+from .._symbolic.functions import exp, expm1, log, maximum, sqrt
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseStep:
+    """The symbols from which a process writes its next value."""
+
+    now: Term  # the parameter's present value
+    mean: Term  # its set value, p̄
+    sigma: Term
+    gamma: Term
+    length: Term  # of the step
+    normal: Term  # a standard normal number, new at each step
+    numbers: dict[str, Array]  # what mean, sigma and gamma are worth on the paths to be run
 
 
 @dataclass(frozen=True)
 class Noise(ABC):
-    """What the engines need of a fluctuating parameter. It starts at its set value."""
+    """What `CIR` and `LogOU` share: a parameter starts at its set value, and fluctuates about it.
+
+    Make one of those two, and use this class in annotations and with `isinstance`.
+
+    Parameters
+    ----------
+    sigma, gamma, wiener
+        As for `CIR`.
+
+    Examples
+    --------
+    >>> import rmlib
+    >>> isinstance(rmlib.LogOU(sigma=0.2), rmlib.Noise)
+    True
+    """
 
     sigma: float
     gamma: float = 1.0
@@ -28,12 +59,12 @@ class Noise(ABC):
         """The stationary variance of a parameter that is set to `mean`."""
 
     @abstractmethod
-    def _advance(self, name: str, now: Term, normal: Term, values: dict[str, Array]) -> Term:
-        """The parameter `name` one step after `now`, given a standard normal number."""
+    def _amplitude(self, mean: float) -> float:
+        """The g for which weak noise is dp = gamma (mean - p) dt + g dW. The theory uses it."""
 
-
-def _settings(name: str) -> list[Term]:
-    return [symbol(key) for key in (name, f"{name}.sigma", f"{name}.gamma", "@step")]
+    @abstractmethod
+    def _advance(self, step: NoiseStep) -> Term:
+        """The parameter's value at the end of the step. The engines compile it."""
 
 
 class CIR(Noise):
@@ -54,44 +85,86 @@ class CIR(Noise):
     constant plus the square of a normal number, which mimics the exact noncentral chi-squared.
     When sigma² > 4 gamma p̄ there is no room for the constant: the step is then the square
     alone (Andersen 2008, J. Comput. Finance 11:1), or lognormal very near zero.
+
+    Examples
+    --------
+    >>> import rmlib
+    >>> model = rmlib.RosenzweigMacArthur(h=0.15).with_noise(h=rmlib.CIR(sigma=0.2))
+    >>> round(model.noise["h"].variance(model.h) ** 0.5, 3)  # the sd of h
+    0.055
     """
 
     def variance(self, mean: float) -> float:
-        """The stationary variance, sigma² p̄ / 2 gamma."""
+        """The stationary variance of a parameter that is set to `mean`: sigma² p̄ / 2 gamma."""
         return self.sigma**2 * mean / (2 * self.gamma)
 
-    def _advance(self, name: str, now: Term, normal: Term, values: dict[str, Array]) -> Term:
-        target, sigma, gamma, step = _settings(name)
-        pull = -expm1(-gamma * step)
-        scale, kept = sigma * sigma * pull / (4 * gamma), now * (1 - pull)
-        floor = (target * pull - scale) / 2
-        usual = floor + (sqrt(kept + floor) + sqrt(scale) * normal) ** 2
-        if np.all(values[f"{name}.sigma"] ** 2 < 3.9 * values[f"{name}.gamma"] * values[name]):
-            return usual  # the floor is positive on every path, so leave out the slow branch
-        mean, variance = kept + target * pull, scale * (4 * kept + 2 * target * pull)
-        return where(floor >= 0, usual, _with_moments(mean, variance, normal))
+    def _amplitude(self, mean: float) -> float:
+        return self.sigma * np.sqrt(mean)
+
+    def _advance(self, step: NoiseStep) -> Term:
+        # The exact law has the mean kept + p̄ pull, and the variance scale (4 kept + 2 p̄ pull).
+        pull = -expm1(-step.gamma * step.length)  # the share of the way back to p̄
+        scale = step.sigma * step.sigma * pull / (4 * step.gamma)
+        kept = step.now * (1 - pull)
+        # With this floor, floor + (√(kept + floor) + √scale Z)² has just those two moments.
+        floor = (step.mean * pull - scale) / 2
+        shifted_square = floor + (sqrt(kept + floor) + sqrt(scale) * step.normal) ** 2
+
+        # The floor is positive if sigma² < 4 gamma p̄. If that holds on every path, with a margin
+        # for rounding, the kernel can do without the slow branch below.
+        numbers = step.numbers
+        if np.all(numbers["sigma"] ** 2 < 3.9 * numbers["gamma"] * numbers["mean"]):
+            return shifted_square
+        mean = kept + step.mean * pull
+        variance = scale * (4 * kept + 2 * step.mean * pull)
+        return where(floor >= 0, shifted_square, _with_moments(mean, variance, step.normal))
 
 
 def _with_moments(mean: Term, variance: Term, normal: Term) -> Term:
     """A number that is not negative and has this mean and variance."""
-    room = mean * mean - variance / 2
-    square = (sqrt(sqrt(room)) + sqrt(maximum(mean - sqrt(room), 0.0)) * normal) ** 2
-    spread = log(1 + variance / (mean * mean))
-    return where(room >= 0, square, mean * exp(sqrt(spread) * normal - spread / 2))
+    # (a + b Z)² has them if a⁴ = mean² - variance / 2 and b² = mean - a².
+    a_fourth = mean * mean - variance / 2
+    a_squared = sqrt(a_fourth)
+    square = (sqrt(a_squared) + sqrt(maximum(mean - a_squared, 0.0)) * normal) ** 2
+    # No square has a variance above 2 mean², but a lognormal can have any.
+    log_variance = log(1 + variance / (mean * mean))
+    lognormal = mean * exp(sqrt(log_variance) * normal - log_variance / 2)
+    return where(a_fourth >= 0, square, lognormal)
 
 
 class LogOU(Noise):
     """Lognormal noise: p = p̄ exp(z), with the Ornstein-Uhlenbeck dz = -gamma z dt + sigma dW.
 
-    The arguments are those of `CIR`. Here p̄ is the median. Each step is exact.
+    Here p̄, the value that the model gives the parameter, is the median. Each step is exact.
+
+    Parameters
+    ----------
+    sigma : float
+        The amplitude of the noise in ln p.
+    gamma : float
+        The rate at which ln p returns to ln p̄.
+    wiener : str, optional
+        Processes that give the same name share one Wiener process. By default each has its own.
+
+    Examples
+    --------
+    >>> import rmlib
+    >>> model = rmlib.RosenzweigMacArthur(K=1).with_noise(K=rmlib.LogOU(sigma=0.2, gamma=0.5))
+    >>> round(model.noise["K"].variance(model.K) ** 0.5, 3)  # the sd of K
+    0.206
     """
 
     def variance(self, mean: float) -> float:
-        """The stationary variance of p."""
-        spread = self.sigma**2 / (2 * self.gamma)
-        return float(mean**2 * np.exp(spread) * np.expm1(spread))
+        """The stationary variance of a parameter that is set to `mean`."""
+        log_variance = self.sigma**2 / (2 * self.gamma)
+        return float(mean**2 * np.exp(log_variance) * np.expm1(log_variance))
 
-    def _advance(self, name: str, now: Term, normal: Term, values: dict[str, Array]) -> Term:
-        median, sigma, gamma, step = _settings(name)
-        kick = sigma * sqrt(-expm1(-2 * gamma * step) / (2 * gamma))
-        return median * exp(exp(-gamma * step) * log(now / median) + kick * normal)
+    def _amplitude(self, mean: float) -> float:
+        return self.sigma * mean
+
+    def _advance(self, step: NoiseStep) -> Term:
+        # Over a time Δ, z shrinks by exp(-γΔ) and gains the variance σ² (1 - exp(-2γΔ)) / 2γ.
+        z = log(step.now / step.mean)
+        decay = exp(-step.gamma * step.length)
+        kick = step.sigma * sqrt(-expm1(-2 * step.gamma * step.length) / (2 * step.gamma))
+        return step.mean * exp(decay * z + kick * step.normal)

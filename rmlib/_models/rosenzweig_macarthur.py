@@ -4,6 +4,7 @@ import numpy as np
 
 from .._checks import Array, known
 from .._symbolic.expression import Term
+from .equations import Limits
 from .network import Network
 from .sde import SDE
 
@@ -20,9 +21,11 @@ def _drift(**symbols: Term) -> tuple[Term, Term]:
 
 
 def _reactions(h: Term, size: Term, **symbols: Term) -> list[tuple[Term, dict[str, Term]]]:
+    """The same flows among `size` individuals to a unit of density, and then immigration."""
     scaled = symbols | {"K": symbols["K"] * size, "h": h * size}
     births, crowding, kills, recruits, deaths = _flows(**scaled)
-    a, b = symbols["a"], symbols["b"]
+    a = symbols["a"]
+    b = symbols["b"]
     return [
         (births, {"x": +1}),
         (crowding, {"x": -1}),
@@ -34,6 +37,7 @@ def _reactions(h: Term, size: Term, **symbols: Term) -> list[tuple[Term, dict[st
 
 
 def _start(r: Term, K: Term, a: Term) -> dict[str, Term]:
+    """A start away from the axes that scales with the prey's K and the predators' r K / a."""
     return {"x": K / 2, "y": r * K / (5 * a)}
 
 
@@ -57,9 +61,18 @@ class RosenzweigMacArthur(SDE):
         The largest rate of consumption, and the prey density at which it is halved.
     b, m : float
         The predator's conversion efficiency and death rate.
+
+    Examples
+    --------
+    >>> import rmlib
+    >>> model = rmlib.RosenzweigMacArthur(h=0.15)
+    >>> model.equilibria()["coexistence"].round(4)
+    array([0.225 , 0.1453])
+    >>> model.hopf_threshold("h")  # the populations cycle for any h below this
+    0.25
     """
 
-    _positive = ("r", "K", "a", "h", "b", "m")
+    _limits = Limits(positive=("r", "K", "a", "h", "b", "m"))
 
     def __init__(
         self,
@@ -77,7 +90,8 @@ class RosenzweigMacArthur(SDE):
     def equilibria(self) -> dict[str, Array]:
         """The states "extinction", "prey only" and, if predators can persist, "coexistence"."""
         states = {"extinction": np.zeros(2), "prey only": np.array([self.K, 0.0])}
-        if self.drift([self.K, 1.0])[1] > 0:
+        predator_growth_at_K = self.drift([self.K, 1.0])[1]
+        if predator_growth_at_K > 0:
             x = self.m * self.h / (self.a * self.b - self.m)
             y = self.r * (1 - x / self.K) * (x + self.h) / self.a
             states["coexistence"] = np.array([x, y])
@@ -89,15 +103,21 @@ class RosenzweigMacArthur(SDE):
         The model cycles when h is below the right-hand side. r does not enter.
         """
         known("parameter with a Hopf threshold", [parameter], ("K", "a", "h", "b", "m"))
-        K, h, m, gain = self.K, self.h, self.m, self.a * self.b
-        if parameter in "hK":
-            if gain <= m:
-                raise ValueError(f"no {parameter} gives cycles: ab = {gain:g} is not above m")
-            return K * (gain - m) / (gain + m) if parameter == "h" else h * (gain + m) / (gain - m)
+        K = self.K
+        h = self.h
+        m = self.m
+        gain = self.a * self.b  # the predator's birth rate on unlimited prey
+        if parameter in ("h", "K") and gain <= m:
+            raise ValueError(f"no {parameter} gives cycles: ab = {gain:g} is not above m")
+        if parameter == "h":
+            return K * (gain - m) / (gain + m)
+        if parameter == "K":
+            return h * (gain + m) / (gain - m)
         if h >= K:
             raise ValueError(f"no {parameter} gives cycles: h = {h:g} is not below K")
         ratio = (K - h) / (K + h)  # m / ab at the threshold
-        return {"m": gain * ratio, "a": m / (ratio * self.b), "b": m / (ratio * self.a)}[parameter]
+        thresholds = {"m": gain * ratio, "a": m / (ratio * self.b), "b": m / (ratio * self.a)}
+        return thresholds[parameter]
 
     def as_network(self, size: float) -> Network:
         """The model among whole individuals, `size` of them to a unit of density.
@@ -108,16 +128,16 @@ class RosenzweigMacArthur(SDE):
         network = _Individuals(
             _reactions, start=_first_counts, parameters={**self.parameters, "size": size}
         )
-        chosen = {k: x for k, x in self._start.items() if isinstance(x, float)}
+        # A start that the reader chose is a number. The usual one is a term in the parameters.
+        chosen = {name: x for name, x in self._equations.start.items() if isinstance(x, float)}
         counts = {name: round(size * density) for name, density in chosen.items()}
         return network.with_start(**counts).with_noise(**self.noise)
 
     def _why_no_cycle(self) -> str:
         if "coexistence" not in self.equilibria():
             return " The predator cannot persist, even on prey at K."
-        threshold = self.hopf_threshold()
-        return f" Cycles need h below {threshold:.6g}, and h is {self.h:g}."
+        return f" Cycles need h below {self.hopf_threshold():.6g}, and h is {self.h:g}."
 
 
 class _Individuals(Network):
-    _positive = (*RosenzweigMacArthur._positive, "size")
+    _limits = Limits(positive=(*RosenzweigMacArthur._limits.positive, "size"))

@@ -24,12 +24,14 @@ class SDE(Model):
         Names the variables and gives their first values. A function of the parameters may
         return the dict.
     parameters : dict, optional
+        Each parameter's name and value.
     signed : sequence of str, optional
         The variables that may be negative. All others are populations.
 
     Examples
     --------
-    >>> logistic = SDE(
+    >>> import rmlib
+    >>> logistic = rmlib.SDE(
     ...     lambda x, r: r * x * (1 - x),
     ...     lambda x, sigma: sigma * x,
     ...     start={"x": 0.1},
@@ -38,9 +40,6 @@ class SDE(Model):
     >>> logistic.drift([0.5])
     array([0.25])
     """
-
-    _start_rule = "zero or positive (list it in `signed` if it is not a population)"
-    _diffusion: list[list[Term]]  # (variable, Wiener process)
 
     def __init__(
         self,
@@ -56,10 +55,10 @@ class SDE(Model):
         if any(isinstance(rate, list | dict) for rate in rates):
             raise ModelError("drift must return one number for each variable, not rows")
         rows = self._one_each("diffusion", diffusion) if diffusion else [0.0] * len(rates)
-        vars(self).update(_drift=rates, _diffusion=_matrix(rows))
-        self._values({})
+        self._update(drift=rates, diffusion=_matrix(rows))
 
     def _one_each(self, role: str, function: Callable[..., Any]) -> list:
+        """Trace `function`, and return one entry of its result for each variable."""
         result = trace(function, [*self.variables, *self.parameters])
         if isinstance(result, dict) and result.keys() == set(self.variables):
             return [result[name] for name in self.variables]
@@ -75,9 +74,17 @@ class SDE(Model):
 def _matrix(rows: list) -> list[list[Term]]:
     """The diffusion matrix, without the Wiener processes that drive nothing."""
     if not any(isinstance(row, list) for row in rows):
-        rows = [[g if i == j else 0.0 for j in range(len(rows))] for i, g in enumerate(rows)]
+        rows = _diagonal(rows)
     ragged = not all(isinstance(row, list) and len(row) == len(rows[0]) for row in rows)
     if ragged or any(isinstance(g, list | dict) for row in rows for g in row):
         raise ModelError("diffusion must return numbers, or rows of numbers of equal length")
     used = [j for j in range(len(rows[0])) if not all(equals(row[j], 0) for row in rows)]
     return [[row[j] for j in used] for row in rows]
+
+
+def _diagonal(amplitudes: list[Term]) -> list[list[Term]]:
+    """The matrix that gives each variable a Wiener process of its own."""
+    matrix = [[0.0] * len(amplitudes) for _ in amplitudes]
+    for i, amplitude in enumerate(amplitudes):
+        matrix[i][i] = amplitude
+    return matrix

@@ -13,7 +13,6 @@ from .settings import GAP_IN_STEPS, CycleSettings
 from .times import as_numbers
 
 _SLACK = 1e-9  # A gap of exactly max_gap is bridged, despite rounding error in the times.
-Settings = CycleSettings  # The name by which rmlib.papers.gpdd imports it.
 
 
 @dataclass(frozen=True)

@@ -1,69 +1,56 @@
 """Exact derivatives and per-capita rates of recorded expressions."""
 
-from collections.abc import Callable
-
-from .expression import Expression, Term, cos, exp, nodes, sin, where
-
-# Each rule takes the node, then its operands, then the operands' derivatives.
-_RULES: dict[str, Callable[..., Term]] = {
-    "add": lambda f, a, b, da, db: da + db,
-    "subtract": lambda f, a, b, da, db: da - db,
-    "multiply": lambda f, a, b, da, db: da * b + a * db,
-    "divide": lambda f, a, b, da, db: (da - f * db) / b,
-    "negative": lambda f, a, da: -da,
-    "absolute": lambda f, a, da: where(a < 0, -da, da),
-    "sqrt": lambda f, a, da: 0.5 * da / f,
-    "exp": lambda f, a, da: f * da,
-    "expm1": lambda f, a, da: exp(a) * da,
-    "log": lambda f, a, da: da / a,
-    "log1p": lambda f, a, da: da / (1 + a),
-    "sin": lambda f, a, da: cos(a) * da,
-    "cos": lambda f, a, da: -sin(a) * da,
-    "tanh": lambda f, a, da: (1 - f * f) * da,
-    "where": lambda f, test, a, b, dtest, da, db: where(test, da, db),
-}  # Comparisons, floor and ceil are flat.
+from .expression import Expression, Term, equals, symbol
+from .functions import primitive
+from .graph import nodes, symbol_name
 
 
 def derivative(term: Term, name: str) -> Term:
-    """The partial derivative of `term` with respect to the symbol `name`."""
-    slopes: dict[int, Term] = {}
+    """The partial derivative of `term` with respect to the symbol `name`, by the chain rule."""
+    slopes: dict[int, Term] = {}  # of the nodes that vary with `name`
     for node in nodes([term]):
-        if node.operation == "symbol":
-            if node.operands[0] == name:
-                slopes[id(node)] = 1.0
-        elif node.operation in _RULES and any(id(operand) in slopes for operand in node.operands):
-            inner = [slopes.get(id(operand), 0.0) for operand in node.operands]
-            slopes[id(node)] = _RULES[node.operation](node, *node.operands, *inner)
+        if symbol_name(node) == name:
+            slopes[id(node)] = 1.0
+        elif any(id(operand) in slopes for operand in node.operands):
+            inner_slopes = [slopes.get(id(operand), 0.0) for operand in node.operands]
+            slope = primitive(node.operation).derivative(node, *node.operands, *inner_slopes)
+            if not equals(slope, 0):
+                slopes[id(node)] = slope
     return slopes.get(id(term), 0.0)
 
 
-def per_capita(term: Term, variable: Expression) -> Term:
-    """`term / variable`, with the factor cancelled wherever it can be seen."""
-    reduced: dict[int, Term] = {}
+def per_capita(term: Term, name: str) -> Term:
+    """`term` divided by the symbol `name`, with the factor cancelled wherever it can be seen.
+
+    For r x (1 - x) that gives r (1 - x), which needs no division and is defined at x = 0.
+    """
+    quotients: dict[int, Term] = {}  # of the nodes that have the symbol as a factor
     for node in nodes([term]):
-        if node.operation == "symbol" and node.operands == variable.operands:
-            reduced[id(node)] = 1.0
-        elif (quotient := _cancel(node, reduced)) is not None:
-            reduced[id(node)] = quotient
-    return reduced[id(term)] if id(term) in reduced else term / variable
+        quotient = 1.0 if symbol_name(node) == name else _cancel(node, quotients)
+        if quotient is not None:
+            quotients[id(node)] = quotient
+    if id(term) in quotients:
+        return quotients[id(term)]
+    return term / symbol(name)
 
 
-def _cancel(node: Expression, reduced: dict[int, Term]) -> Term:
-    """The quotient of `node`, from the known quotients of its operands, or None."""
-    first, last = node.operands[0], node.operands[-1]
-    a: Term = reduced.get(id(first))
-    b: Term = reduced.get(id(last))
-    match node.operation, a is not None, b is not None:
-        case "add", True, True:
-            return a + b
-        case "subtract", True, True:
-            return a - b
-        case "multiply", True, _:
-            return a * last
-        case "multiply", _, True:
-            return first * b
-        case "divide", True, _:
-            return a / last
-        case "negative", True, _:
-            return -a
+def _cancel(node: Expression, quotients: dict[int, Term]) -> Term:
+    """The quotient of `node`, from those of its operands, or None if it has no such factor."""
+    left = node.operands[0]
+    right = node.operands[-1]
+    left_has_factor = id(left) in quotients
+    right_has_factor = id(right) in quotients
+    match node.operation:
+        case "add" if left_has_factor and right_has_factor:
+            return quotients[id(left)] + quotients[id(right)]
+        case "subtract" if left_has_factor and right_has_factor:
+            return quotients[id(left)] - quotients[id(right)]
+        case "multiply" if left_has_factor:
+            return quotients[id(left)] * right
+        case "multiply" if right_has_factor:
+            return left * quotients[id(right)]
+        case "divide" if left_has_factor:
+            return quotients[id(left)] / right
+        case "negative" if left_has_factor:
+            return -quotients[id(left)]
     return None

@@ -1,61 +1,80 @@
-"""Recorded expressions written out as straight-line Python."""
+"""Recorded expressions written out as straight-line Python, one operation to a line."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .expression import Expression, Term, nodes
+from .expression import Expression, Term
+from .functions import primitive
+from .graph import nodes, symbol_name
 
-_SYNTAX = {
-    "add": "{} + {}",
-    "subtract": "{} - {}",
-    "multiply": "{} * {}",
-    "divide": "{} / {}",
-    "negative": "-{}",
-    "less": "1.0 * ({} < {})",
-    "less_equal": "1.0 * ({} <= {})",
-    "equal": "1.0 * ({} == {})",
-}  # Any other operation is a call to the function of its name.
+# Gives the source that reads a node which is an input, and None for a node to be computed.
+Reader = Callable[[Expression], str | None]
 
 
-def _by_name(node: Expression) -> str | None:
-    return repr(node) if node.operation == "symbol" else None
+@dataclass(frozen=True)
+class Assignment:
+    """The line ``local = source``, with what it does and the earlier locals that it uses."""
+
+    local: str
+    source: str
+    operation: str | None = None  # None if the line only reads an input
+    uses: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.local} = {self.source}"
 
 
-def write(
-    terms: Sequence[Term], read: Callable[[Expression], str | None] = _by_name
-) -> tuple[list, list]:
-    """Return the assignments that compute `terms`, and the text that stands for each term.
+def write(terms: Sequence[Term], read: Reader) -> tuple[list[Assignment], list[str]]:
+    """The assignments that compute `terms`, and the local or number that stands for each term.
 
-    `read` gives the source of a node that is an input, and None for one to be computed.
-    By default the inputs are the symbols, under their own names. Equal subexpressions
-    are computed once.
+    Equal subexpressions are computed once, even if they were recorded twice.
     """
-    names: dict[str, str] = {}  # right-hand side: the local that holds it
-    text: dict[int, str] = {}
+    by_source: dict[str, Assignment] = {}
+    local_of: dict[int, str] = {}
+
+    def text(term: Term) -> str:
+        return local_of[id(term)] if isinstance(term, Expression) else _literal(term)
+
     for node in _needed(terms, read):
-        value = read(node)
-        if value is None:
-            operands = [text.get(id(operand)) or _literal(operand) for operand in node.operands]
-            call = f"{node.operation}({', '.join('{}' for _ in operands)})"
-            value = _SYNTAX.get(node.operation, call).format(*operands)
-        text[id(node)] = names.setdefault(value, f"v{len(names)}")
-    lines = [f"{name} = {value}" for value, name in names.items()]
-    return lines, [text.get(id(term)) or _literal(term) for term in terms]
+        local = f"v{len(by_source)}"
+        if (source := read(node)) is not None:
+            line = Assignment(local, source)
+        else:
+            source = _call(node.operation, [text(operand) for operand in node.operands])
+            uses = tuple(text(term) for term in node.operands if isinstance(term, Expression))
+            line = Assignment(local, source, node.operation, uses)
+        local_of[id(node)] = by_source.setdefault(source, line).local
+    return list(by_source.values()), [text(term) for term in terms]
 
 
-def _needed(terms: Sequence[Term], read: Callable[[Expression], str | None]) -> list[Expression]:
-    ordered, wanted = nodes(terms), {id(term) for term in terms}
+def _needed(terms: Sequence[Term], read: Reader) -> list[Expression]:
+    """The nodes of `terms`, without those that only serve to compute an input."""
+    ordered = nodes(terms)
+    wanted = {id(term) for term in terms}
     for node in reversed(ordered):
         if id(node) in wanted and read(node) is None:
-            wanted.update(map(id, node.operands))
+            wanted.update(id(operand) for operand in node.operands)
     return [node for node in ordered if id(node) in wanted]
+
+
+def _call(operation: str, operands: list[str]) -> str:
+    if syntax := primitive(operation).syntax:
+        return syntax.format(*operands)
+    return f"{operation}({', '.join(operands)})"
 
 
 def _literal(number: float) -> str:
     return "nan" if math.isnan(number) else f"({float(number)!r})"
+
+
+def fingerprint(terms: Sequence[Term]) -> str:
+    """A text that is the same for two lists of terms if they do the same arithmetic."""
+    lines, results = write(terms, symbol_name)
+    return "; ".join([*map(str, lines), *results])
 
 
 def numpy_function(
@@ -64,10 +83,21 @@ def numpy_function(
     """A function of the symbols named in `arguments`, which evaluates `terms` with NumPy."""
     places = {name: f"constants[{name!r}]" for name in constants}
     places |= {name: f"arguments[{i}]" for i, name in enumerate(arguments)}
-    lines, results = write(
-        terms, lambda node: places[node.operands[0]] if node.operation == "symbol" else None
-    )
-    scope = {**vars(np), "constants": {k: np.float64(v) for k, v in constants.items()}}
-    body = [*lines, f"return [{', '.join(results)}]"]
+
+    def read(node: Expression) -> str | None:
+        name = symbol_name(node)
+        return None if name is None else places[name]
+
+    lines, results = write(terms, read)
+    body = [*map(str, lines), f"return [{', '.join(results)}]"]
+    # As NumPy's floats, the constants give inf or NaN where Python's would raise.
+    numbers = {name: np.float64(value) for name, value in constants.items()}
+    scope = {**vars(np), "constants": numbers}
     exec("\n    ".join(["def evaluate(*arguments):", *body]), scope)
     return scope["evaluate"]
+
+
+def evaluate(terms: Sequence[Term], values: Mapping[str, Any]) -> list:
+    """The value of each term, given a number or an array for every symbol. NaN gives no warning."""
+    with np.errstate(all="ignore"):
+        return numpy_function(terms, [], values)()

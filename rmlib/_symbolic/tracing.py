@@ -1,17 +1,17 @@
-"""Call a reader's plain Python function with symbols, and explain what goes wrong."""
+"""Call a reader's plain Python function with symbols, along every way through its branches."""
 
-import dis
 import inspect
-import traceback
 import types
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from .._checks import ModelError, known
-from .expression import SUPPORTED, Expression, Term, as_term, decide, symbol, where
-from .source import write
+from .explaining import explain
+from .expression import Expression, Term, as_term, decide, symbol, where
+from .source import fingerprint
 from .surroundings import NOT_RANDOM, Surroundings
 
+# Each `if` can double the runs, and a `while` on a symbol would never end.
 _MOST_BRANCHES = 1024
 _DEEPEST_BRANCH = 64
 
@@ -28,17 +28,20 @@ def trace(function: Callable[..., Any], names: Collection[str]) -> Any:
     try:
         call = _arguments(function, names)
         copy = Surroundings(names).adapt(function)
-        result, again = (_explore(copy, call, [], []) for _ in range(2))
+        result = _explore(copy, call, [], [])
+        again = _explore(copy, call, [], [])
         if _written(result) != _written(again):
             raise ValueError(f"its result changes from call to call. {NOT_RANDOM}")
     except Exception as error:
-        raise ModelError(_explain(error, getattr(function, "__name__", "the function"))) from None
+        raise ModelError(explain(error, getattr(function, "__name__", "the function"))) from None
     return result
 
 
 def _arguments(function: Callable[..., Any], names: Collection[str]) -> inspect.BoundArguments:
+    """A symbol for each argument. One that is not among `names` keeps its default."""
     signature = inspect.signature(function)
-    by_position, by_name = [], dict[str, Term]()
+    by_position: list[Term] = []
+    by_name: dict[str, Term] = {}
     for name, argument in signature.parameters.items():
         if argument.kind is argument.VAR_KEYWORD:
             by_name |= {key: symbol(key) for key in names if key not in signature.parameters}
@@ -66,7 +69,12 @@ def _check_argument(name: str, names: Collection[str]) -> None:
 
 
 def _explore(function: Any, call: inspect.BoundArguments, answers: list[bool], runs: list) -> Any:
-    """Run with the first tests answered by `answers`, then try the next test both ways."""
+    """The result of `function` on every way through it that begins with `answers`.
+
+    A run meets a sequence of tests, such as `x > 1`. The first take their outcomes from `answers`
+    and the rest are taken as true. Each of the rest is then explored as false, the last first,
+    and the two results are joined. `runs` counts the runs so far.
+    """
     tests: list[Expression] = []
 
     def answer(test: Expression) -> bool:
@@ -76,7 +84,9 @@ def _explore(function: Any, call: inspect.BoundArguments, answers: list[bool], r
                 "too many branches depend on a variable or parameter. Use np.where, "
                 "np.maximum or np.minimum, and loops of a fixed length"
             )
-        return answers[len(tests) - 1] if len(tests) <= len(answers) else True
+        if len(tests) > len(answers):
+            return True
+        return answers[len(tests) - 1]
 
     runs.append(answers)
     token = decide.set(answer)
@@ -85,12 +95,14 @@ def _explore(function: Any, call: inspect.BoundArguments, answers: list[bool], r
     finally:
         decide.reset(token)
     for depth in reversed(range(len(answers), len(tests))):
-        otherwise = [*answers, *[True] * (depth - len(answers)), False]
-        result = _join(tests[depth], result, _explore(function, call, otherwise, runs))
+        taken_as_true = [True] * (depth - len(answers))
+        otherwise = _explore(function, call, [*answers, *taken_as_true, False], runs)
+        result = _join(tests[depth], result, otherwise)
     return result
 
 
 def _tidy(result: Any) -> Any:
+    """`result` as nested lists and dicts of terms, whatever containers the reader chose."""
     if result is None:
         raise ValueError("it returns None. Is a return statement missing?")
     if isinstance(result, Mapping) or _is_labelled(result):
@@ -106,6 +118,7 @@ def _is_labelled(result: Any) -> bool:
 
 
 def _join(test: Expression, a: Any, b: Any) -> Any:
+    """`a` where `test` holds and `b` elsewhere, entry by entry."""
     if isinstance(a, dict) and isinstance(b, dict):
         return {name: _join(test, a.get(name, 0.0), b.get(name, 0.0)) for name in a | b}
     if isinstance(a, list) and isinstance(b, list) and len(a) == len(b):
@@ -121,26 +134,4 @@ def _written(result: Any) -> Any:
         return {name: _written(value) for name, value in result.items()}
     if isinstance(result, list):
         return [_written(value) for value in result]
-    return write([result])
-
-
-def _explain(error: Exception, name: str) -> str:
-    """The cause of `error`, at the last line of the reader's own module on the way to it."""
-    cause = f"{error} is not a key" if isinstance(error, KeyError) else str(error)
-    if isinstance(error.__cause__, TypeError):  # NumPy hides why an array refuses a symbol
-        cause = str(error.__cause__)
-    cause = cause.replace("'Expression'", "'symbol'").replace("Expression", "symbol")
-    ours = (__name__, Expression.__module__, Surroundings.__module__)
-    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
-    modules = [frame.f_globals.get("__name__") for frame in frames]
-    theirs = [module for module in modules if module not in ours]
-    if not theirs:
-        return f"in {name}: {cause}"
-    depth = max(i for i, module in enumerate(modules) if module == theirs[0])
-    frame, place = frames[depth], traceback.extract_tb(error.__traceback__)[depth]
-    if dis.opname[frame.f_code.co_code[frame.f_lasti]] == "RAISE_VARARGS":
-        cause = f"it raises {error!r}. Every way through an if or assert is tried, so none may fail"
-    elif modules[-1] not in (*ours, theirs[0]):
-        cause = f"the call to {str(modules[-1]).split('.')[0]} fails on symbols. {SUPPORTED}"
-    line = f" (`{place.line}`)" if place.line else ""
-    return f"in {place.name}, line {place.lineno}{line}: {cause}"
+    return fingerprint([result])

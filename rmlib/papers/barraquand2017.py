@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._checks import Array, finite, known, non_negative, positive, seed_parts, whole
-from .._engines.ensemble import Seed
+from .._checks import Array, Seed, finite, known, non_negative, positive, seed_parts, whole
 from .._fitting.may_hassell.likelihood import PARAMETERS, Record
 from .._fitting.may_hassell.quadrature import posterior_grid
 from .._models.sde import SDE

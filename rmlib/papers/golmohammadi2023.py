@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import Array, NoCycleError, positive, require
+from .._checks import Array, NoCycleError, Seed, positive, require
 from .._dynamics.limit_cycle import limit_cycle
 from .._dynamics.phase_response import phase_response
-from .._engines.ensemble import Seed
 from .._engines.paths import Paths
 from .._engines.simulate import simulate
+from .._models.equations import Limits
 from .._models.network import Network
 from .._series.phase import phase_and_radius
 from .._series.phase_diffusion import PhaseDiffusion, phase_diffusion
@@ -53,8 +53,7 @@ def _start(N: Any, a: Any) -> dict[str, Any]:
 
 
 class _Model(Network):
-    _positive = ("N", "sigma", "a")
-    _non_negative = ("tau",)
+    _limits = Limits(positive=("N", "sigma", "a"), non_negative=("tau",))
 
     def _why_no_cycle(self) -> str:
         return _what_cycles_need(self.tau, self.a)

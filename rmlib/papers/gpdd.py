@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._checks import whole
-from .._observed.measure import Settings, measure_series
+from .._observed.measure import measure_series
+from .._observed.settings import CycleSettings
 from .._series.peak_rules import peak_times
 from .._series.periodicity import global_power
 
@@ -128,7 +129,7 @@ def _by_year(rows: pd.DataFrame, is_log: bool, seed: int) -> dict:
     log = False if is_log else None  # None leaves the choice to the measurement
 
     def summary(rule: str, surrogates: int) -> dict:
-        settings = Settings(rule, 1.0, log, None, surrogates, _RESAMPLES, seed)
+        settings = CycleSettings(rule, 1.0, log, None, surrogates, _RESAMPLES, seed)
         return measure_series("", years, settings).summary
 
     every = summary("every", surrogates=19)  # few, because its p-values are not reported

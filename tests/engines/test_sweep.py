@@ -16,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rmlib
-from rmlib._engines.ensemble import default_threads
+from rmlib._engines.threads import default_threads
 
 MODEL = rmlib.RosenzweigMacArthur().with_noise(h=rmlib.CIR(0.2))
 GRID = {"K": [0.9, 1.0, 1.1], "m": np.array([0.5, 0.6])}

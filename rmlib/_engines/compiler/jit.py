@@ -19,14 +19,15 @@ from typing import Any
 import numba
 import platformdirs
 
-_lock = threading.RLock()
+_ENGINES = Path(__file__).parents[1]
+_lock = threading.RLock()  # numba's CACHE_DIR is one setting for all threads
 
 
 @functools.cache
 def cache_folder() -> Path:
     """Where compiled code is kept: never in the installation, which may be read-only."""
     digest = hashlib.sha256(numba.__version__.encode())
-    for file in sorted(Path(__file__).parents[1].rglob("*.py")):
+    for file in sorted(_ENGINES.rglob("*.py")):
         digest.update(file.read_bytes())
     base = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("rmlib")
     folder = Path(base) / digest.hexdigest()[:16]
@@ -43,7 +44,8 @@ def caching_for(file: str) -> Iterator[None]:
     """Send the cache of functions decorated meanwhile to a folder named after `file`'s text."""
     digest = hashlib.sha256(Path(file).read_bytes()).hexdigest()[:16]
     with _lock:
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder() / digest)
+        usual = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(cache_folder() / digest)
         try:
             yield
         finally:

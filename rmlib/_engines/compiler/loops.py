@@ -5,49 +5,75 @@ processor overlaps one lane's chain with the next, which nearly doubles the spee
 logarithms. The arithmetic, and so every bit of the result, is unchanged.
 """
 
-import re
 from collections import defaultdict
+from collections.abc import Sequence
 
-from ..random.streams import LANES
+from ..._symbolic.functions import primitive
+from ..._symbolic.source import Assignment
+from .lanes import place
 
-_SLOW = ("exp(", "expm1(", "log(", "log1p(", "sin(", "cos(", "tanh(")
-_LOADS = ("table[", "draws[")
 
+def split(
+    assignments: Sequence[Assignment], ending: Sequence[str], results: Sequence[str], free_row: int
+) -> tuple[list[list[str]], int]:
+    """Return the lines of each loop, and how many spare rows carry values between the loops.
 
-def split(assignments: list[str], ending: list[str], free_row: int) -> tuple[list[list[str]], int]:
-    """Return the loops' bodies, and how many rows from `free_row` carry values between them.
-
-    `assignments` read the table and compute; `ending` holds the lines that write to it.
+    Parameters
+    ----------
+    assignments
+        They read the table and compute.
+    ending, results
+        The lines that write to the table, and the locals or numbers that those lines use. They
+        come last, so that everything is computed from the old state.
+    free_row
+        The table's first spare row.
     """
-    values = dict(line.split(" = ") for line in assignments)
-    loops = _group(values)
-    loops[-1] += ending
-    places = {name: value for name, value in values.items() if value.startswith(_LOADS)}
-    spare = 0
-    for loop in reversed(loops):
-        made = [name for name, value in values.items() if f"{name} = {value}" in loop]
-        needed = dict.fromkeys(name for line in loop for name in _names(line) if name not in made)
-        loop += [f"{places[name]} = {name}" for name in made if name in places]
-        for name in needed:
-            if name not in places:
-                places[name] = f"table[{(free_row + spare) * LANES} + lane]"
-                spare += 1
-        loop[:0] = [f"{name} = {places[name]}" for name in needed]
-    return loops, spare
+    every_local = {line.local for line in assignments}
+    # Where a loop finds a value that it did not compute. An input is simply read again.
+    places = {line.local: line.source for line in assignments if line.operation is None}
+    spare_rows = 0
+    loops: list[list[str]] = []
+    # Backwards, so that a loop knows which of its values the later ones need.
+    for group in reversed(_groups(assignments)):
+        body = [str(line) for line in group]
+        used = [local for line in group for local in line.uses]
+        if not loops:
+            body += ending
+            used += [result for result in results if result in every_local]
+        stores = [f"{places[line.local]} = {line.local}" for line in group if line.local in places]
+
+        computed = {line.local for line in group}
+        needed = [local for local in dict.fromkeys(used) if local not in computed]
+        for local in needed:
+            if local not in places:
+                places[local] = place("table", free_row + spare_rows)
+                spare_rows += 1
+        loads = [f"{local} = {places[local]}" for local in needed]
+        loops.insert(0, loads + body + stores)
+    return loops, spare_rows
 
 
-def _group(values: dict[str, str]) -> list[list[str]]:
-    """Put arithmetic in even stages and each slow call in an odd one, as early as can be."""
-    stages: dict[str, int] = {}
-    loops: dict[tuple[int, str], list[str]] = defaultdict(list)
-    for name, value in values.items():
-        ready = max((stages[operand] for operand in _names(value)), default=0)
-        slow = value.startswith(_SLOW)
-        stages[name] = ready + ready % 2 + slow
-        if not value.startswith(_LOADS):
-            loops[stages[name], name if slow else ""].append(f"{name} = {value}")
-    return [loops[key] for key in sorted(loops)] or [[]]
+def _groups(assignments: Sequence[Assignment]) -> list[list[Assignment]]:
+    """The computations of each loop, in the order in which the loops run.
 
+    A value's depth is the largest number of slow calls on any way to it from the inputs. The quick
+    operations of one depth share a loop, after a loop for each slow call of that depth.
+    """
+    depths: dict[str, int] = {}
+    slow_calls: dict[int, list[Assignment]] = defaultdict(list)
+    quick: dict[int, list[Assignment]] = defaultdict(list)
+    for line in assignments:
+        depth = max((depths[local] for local in line.uses), default=0)
+        if line.operation is not None and primitive(line.operation).slow:
+            depth += 1
+            slow_calls[depth].append(line)
+        elif line.operation is not None:
+            quick[depth].append(line)
+        depths[line.local] = depth
 
-def _names(text: str) -> list[str]:
-    return re.findall(r"\bv\d+\b", text)
+    groups = []
+    for depth in sorted(slow_calls.keys() | quick.keys()):
+        groups += [[line] for line in slow_calls[depth]]
+        if quick[depth]:
+            groups.append(quick[depth])
+    return groups or [[]]  # a kernel that only copies rows still needs a loop

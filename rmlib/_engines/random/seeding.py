@@ -1,7 +1,12 @@
 """The first state of each path's stream: NumPy's ``SFC64(SeedSequence(seed).spawn(n)[i])``.
 
 NumPy takes as long to spawn one child as an engine takes for 4,000 steps, and holds the GIL
-meanwhile. So the last stage of its hash, which takes in the path's index, is done here.
+meanwhile. So the part of its work that differs between the children is done here.
+
+A SeedSequence (O'Neill's design) hashes the seed's 32-bit words into a pool of four words. A child
+has the same pool, with its index mixed in as one more word. A second hash then draws the
+generator's state from the pool. Each hash has a key, which is multiplied by a constant after
+every word that it takes.
 """
 
 from collections.abc import Sequence
@@ -10,41 +15,73 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiler.jit import inline, jit
-from .streams import Streams, at, new_rows, next_bits
+from ..compiler.lanes import at, new_rows
+from .streams import COUNTER_ROW, STREAM_ROWS, Streams, next_bits
 
-# The constants of O'Neill's seed sequence, which works on 32-bit words.
-_WORD = 2**32 - 1
-_START_A, _FACTOR_A = 0x43B0D7E5, 0x931E8875
-_START_B, _FACTOR_B = 0x8B51F9DD, 0x58F38DED
-_LEFT, _RIGHT = 0xCA01F9DD, 0x4973F715
+_WORD_BITS = 32
+_WORD_MASK = 2**_WORD_BITS - 1
+_POOL_WORDS = 4
+_STATE_WORDS = 6  # a, b and c have two each
+_WARM_UP = 12  # outputs that SFC64 discards
+
+# The algorithm's constants
+_INPUT_KEY = 0x43B0D7E5
+_INPUT_FACTOR = 0x931E8875
+_OUTPUT_KEY = 0x8B51F9DD
+_OUTPUT_FACTOR = 0x58F38DED
+_MIX_LEFT = 0xCA01F9DD
+_MIX_RIGHT = 0x4973F715
 
 
 def spawn(seed: Sequence[int], paths: range) -> Streams:
-    words = sum(max(1, -(-part.bit_length() // 32)) for part in seed)
-    key = _START_A * pow(_FACTOR_A, 4 * max(words, 4), 2**32) & _WORD  # as the seed leaves it
-    streams = new_rows(4).view(np.uint64).ravel()
-    _fill(streams, np.random.SeedSequence(seed).pool.astype(np.int64), key, paths.start, len(paths))
+    """The streams of `paths`, in the first lanes."""
+    parent_pool = np.random.SeedSequence(seed).pool.astype(np.int64)
+    streams = new_rows(STREAM_ROWS).view(np.uint64).ravel()
+    _fill(streams, parent_pool, _key_after(seed), paths.start, len(paths))
     return streams
+
+
+def _key_after(seed: Sequence[int]) -> int:
+    """The input hash's key once it has taken in the seed."""
+    words = 0
+    for part in seed:
+        words += max(1, (part.bit_length() + _WORD_BITS - 1) // _WORD_BITS)
+    # A short seed is padded to the pool's size, and every word is hashed into each pool word.
+    hashes = _POOL_WORDS * max(words, _POOL_WORDS)
+    return _INPUT_KEY * pow(_INPUT_FACTOR, hashes, 2**_WORD_BITS) & _WORD_MASK
 
 
 @inline
 def _fold(value: int) -> int:
-    value &= _WORD
+    """Cut to one word, and spread its high half over its low half."""
+    value &= _WORD_MASK
     return value ^ (value >> 16)
 
 
+@inline
+def _hash(word: int, key: int, factor: int) -> tuple[int, int]:
+    """The hashed word, and the next key."""
+    next_key = key * factor & _WORD_MASK
+    return _fold((word ^ key) * next_key), next_key
+
+
 @jit
-def _fill(streams: Streams, parent: NDArray[np.int64], first_key: int, first: int, n: int) -> None:
-    pool = np.empty(4, np.int64)
-    for lane in range(n):
-        key = first_key
-        for i in range(4):
-            salted, key = (first + lane) ^ key, key * _FACTOR_A & _WORD
-            pool[i] = _fold(_LEFT * parent[i] - _RIGHT * _fold(salted * key))
-        key = _START_B
-        for i in range(6):
-            salted, key = pool[i % 4] ^ key, key * _FACTOR_B & _WORD
-            streams[at(i // 2, lane)] |= np.uint64(_fold(salted * key) << 32 * (i % 2))
-        streams[at(3, lane)] = 1
-        for _ in range(12):
+def _fill(
+    streams: Streams, parent_pool: NDArray[np.int64], parent_key: int, first_path: int, lanes: int
+) -> None:
+    pool = np.empty(_POOL_WORDS, np.int64)
+    for lane in range(lanes):
+        key = parent_key
+        for i in range(_POOL_WORDS):
+            hashed_index, key = _hash(first_path + lane, key, _INPUT_FACTOR)
+            pool[i] = _fold(_MIX_LEFT * parent_pool[i] - _MIX_RIGHT * hashed_index)
+
+        key = _OUTPUT_KEY
+        for i in range(_STATE_WORDS):
+            word, key = _hash(pool[i % _POOL_WORDS], key, _OUTPUT_FACTOR)
+            row, half = divmod(i, 2)  # the low half comes first
+            streams[at(row, lane)] |= np.uint64(word << (_WORD_BITS * half))
+
+        streams[at(COUNTER_ROW, lane)] = 1
+        for _ in range(_WARM_UP):
             next_bits(streams, lane)

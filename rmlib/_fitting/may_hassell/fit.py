@@ -8,8 +8,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 from numpy.typing import ArrayLike
 
-from ..._checks import Array, seed_parts, whole
-from ..._engines.ensemble import Seed, require_memory
+from ..._checks import Array, Seed, require_memory, seed_parts, whole
 from .likelihood import PARAMETERS, Record, maximum_likelihood
 from .posterior import ENSEMBLES, WALKERS, Posterior, Priors, checked_priors
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from ..._checks import Array, finite_array, known
+from ..._models.equations import Limits
 from ..._models.noise import LogOU
 from ..._models.sde import SDE
 from ..._symbolic.expression import Term
@@ -33,8 +34,6 @@ _PLENTY = 1e9  # a prey density at which every response has saturated
 class PredatorPrey(SDE):
     """Equations 1 and 2, for a functional response of two named parameters."""
 
-    _non_negative = ("sigma",)
-
     def __init__(self, response: _Response, shape: dict[str, float], sigma: float) -> None:
         def drift(x: Term, y: Term, r: Term, K: Term, epsilon: Term, m: Term, **rest: Term) -> Term:
             eaten = response(x, *(rest[name] for name in shape))  # by each predator
@@ -43,7 +42,8 @@ class PredatorPrey(SDE):
             return prey, predator
 
         # A model refuses assignment, and the names to restrict depend on the response.
-        vars(self).update(_positive=("r", "K", "epsilon", "m", *shape))
+        positive = ("r", "K", "epsilon", "m", *shape)
+        vars(self)["_limits"] = Limits(positive, non_negative=("sigma",))
         super().__init__(
             drift,
             lambda x, y, sigma: (sigma * x, sigma * y),

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..._checks import Array, known, whole
-from ..._dynamics.limit_cycle import solve_ode
+from ..._dynamics.solve_ode import solve_ode
 from ..._engines.simulate import simulate
 from ..._series.spectrum import periodogram
 from ..._style import COLORS, panel

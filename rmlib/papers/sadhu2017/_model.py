@@ -7,35 +7,23 @@ import pandas as pd
 from numpy.polynomial import Polynomial
 from scipy.integrate import solve_ivp
 
-from ..._checks import Array, require
+from ..._checks import Array
+from ..._models.equations import Limits
 from ..._models.sde import SDE
 
 _LONGEST_ORBIT = 100  # time units, far more than the separatrix needs to pass the fold
 _ORBIT_POINTS = 4001
-_POSITIVE = ("h", "beta", "d", "epsilon")
-_NON_NEGATIVE = ("sigma1", "sigma2")
-_BELOW_ONE = ("beta", "d")
+LIMITS = Limits(
+    positive=("h", "beta", "d", "epsilon"),
+    non_negative=("sigma1", "sigma2"),
+    below_one=("beta", "d"),
+)
 
 
 class Bazykin(SDE):
     """A model with the paper's parameters, which keep their signs in every copy and sweep."""
 
-    _positive = _POSITIVE
-    _non_negative = _NON_NEGATIVE
-
-    def _check_parameters(self, values: dict[str, Array]) -> None:
-        super()._check_parameters(values)
-        check_ranges(values)
-
-
-def check_ranges(values: dict[str, Array]) -> None:
-    """Refuse parameters that lie outside the paper's ranges."""
-    for name in _POSITIVE:
-        require(name, values[name], values[name] > 0, "positive")
-    for name in _NON_NEGATIVE:
-        require(name, values[name], values[name] >= 0, "zero or positive")
-    for name in _BELOW_ONE:
-        require(name, values[name], values[name] < 1, "below 1")
+    _limits = LIMITS
 
 
 def _drift(x: Any, y: Any, h: Any, beta: Any, d: Any, epsilon: Any) -> tuple[Any, Any]:

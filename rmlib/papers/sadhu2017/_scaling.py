@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..._checks import finite_array, known, require
 from ..._models.sde import SDE
-from ._model import check_ranges
+from ._model import LIMITS
 
 
 @dataclass(frozen=True)
@@ -183,7 +183,7 @@ def scaling(model: SDE, **changes: ArrayLike) -> Scaling:
     known("parameter", changes, names)
     given = {**model.parameters, **changes}
     values = {name: finite_array(name, value) for name, value in given.items()}
-    check_ranges(values)
+    LIMITS.check(values)
     for name in model.noise:
         require(name, values[name], values[name] > 0, "positive to carry noise")
     # Indexing by () turns an array of no dimensions into a number, and leaves others alone.

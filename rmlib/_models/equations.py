@@ -1,0 +1,174 @@
+"""The record through which the rest of rmlib reads a model. `model.equations_of` returns it."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, finite_array, known, require
+from .._symbolic.calculus import derivative
+from .._symbolic.expression import Term, symbol
+from .._symbolic.source import evaluate, numpy_function
+from . import rows
+from .noise import Noise, NoiseStep
+
+# Every number that paths need, under its row's name: one for all paths, or one for each.
+Values = dict[str, Array]
+
+
+class Limits(NamedTuple):
+    """The parameters of a built-in model that may not take every value."""
+
+    positive: tuple[str, ...] = ()
+    non_negative: tuple[str, ...] = ()
+    below_one: tuple[str, ...] = ()
+
+    def check(self, values: Values) -> None:
+        for name in self.positive:
+            require(name, values[name], values[name] > 0, "positive")
+        for name in self.non_negative:
+            require(name, values[name], values[name] >= 0, "zero or positive")
+        for name in self.below_one:
+            require(name, values[name], values[name] < 1, "below 1")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Equations:
+    """All that is known of a model. A term is a number, or an expression in the names below.
+
+    An SDE is dX = drift dt + diffusion dW. In a network, reaction k happens at ``rates[k]`` and
+    adds ``changes[i][k]`` to species i; its drift is the mean of that.
+
+    Attributes
+    ----------
+    start : dict
+        Each variable, in the order of every state array, and a term for its first value.
+    populations : tuple of str
+        The variables that cannot be negative.
+    parameters : dict
+        Each parameter's set value.
+    limits : Limits
+        They hold in every copy of the model, and on every path of `vary`.
+    noise : dict
+        The process on each fluctuating parameter, in the order of `parameters`.
+    drift : terms, shape (variables,)
+    diffusion : terms, shape (variables, Wiener processes)
+        Empty for a network.
+    rates : terms, shape (reactions,)
+        Empty for an SDE.
+    changes : terms, shape (variables, reactions)
+        Empty for an SDE. They depend on parameters alone.
+    """
+
+    start: dict[str, Term]
+    populations: tuple[str, ...]
+    parameters: dict[str, float]
+    limits: Limits
+    noise: dict[str, Noise] = dataclasses.field(default_factory=dict)
+    drift: Sequence[Term] = ()
+    diffusion: Sequence[Sequence[Term]] = ()
+    rates: Sequence[Term] = ()
+    changes: Sequence[Sequence[Term]] = ()
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(self.start)
+
+    @property
+    def is_network(self) -> bool:
+        return len(self.rates) > 0
+
+    def function(self, terms: Sequence[Term]) -> Callable[[ArrayLike], Array]:
+        """Evaluates `terms`, shape (terms, ...), at a state, shape (variables, ...)."""
+        written = numpy_function(terms, self.variables, self.parameters)
+
+        def at(state: ArrayLike) -> Array:
+            point = np.asarray(state, dtype=float)
+            if point.shape[:1] != (len(self.variables),):
+                raise ValueError(f"a state's first axis holds {self.variables}, not {point.shape}")
+            results = written(*point)
+            if point.ndim > 1:  # a term that is constant gives one number for all the states
+                results = [np.broadcast_to(result, point.shape[1:]) for result in results]
+            return np.array(results, dtype=float)
+
+        return at
+
+    @cached_property
+    def drift_at(self) -> Callable[[ArrayLike], Array]:
+        return self.function(self.drift)
+
+    @cached_property
+    def flat_jacobian_at(self) -> Callable[[ArrayLike], Array]:
+        """The drift's derivatives, one row of the Jacobian after another."""
+        return self.function([derivative(f, x) for f in self.drift for x in self.variables])
+
+    def sensitivity(self, parameter: str, state: ArrayLike) -> Array:
+        """The derivative of the drift with respect to a parameter, in the shape of `state`."""
+        return self.function([derivative(f, parameter) for f in self.drift])(state)
+
+    def noise_amplitude(self, parameter: str) -> float:
+        """The factor of dW in a fluctuating parameter's equation, when it is at its set value."""
+        return self.noise[parameter]._amplitude(self.parameters[parameter])
+
+    def noise_after_step(self, parameter: str, values: Values) -> Term:
+        """A term for a fluctuating parameter's value one step from now."""
+        process = self.noise[parameter]
+        names = {"mean": parameter, "sigma": rows.sigma(parameter), "gamma": rows.gamma(parameter)}
+        step = NoiseStep(
+            now=symbol(rows.current(parameter)),
+            normal=symbol(rows.parameter_normal(parameter, process.wiener)),
+            length=symbol(rows.STEP),
+            numbers={setting: values[name] for setting, name in names.items()},
+            **{setting: symbol(name) for setting, name in names.items()},
+        )
+        return process._advance(step)
+
+    def values(self, vary: Mapping[str, ArrayLike] | None = None) -> Values:
+        """The parameters, noise settings and start, checked. `vary` replaces some, path by path."""
+        vary = vary or {}
+        given: dict[str, Any] = dict(self.parameters)
+        for name, process in self.noise.items():
+            given[rows.sigma(name)] = process.sigma
+            given[rows.gamma(name)] = process.gamma
+        known("name in vary", vary, [*given, *self.variables])
+        values = {name: finite_array(name, value) for name, value in {**given, **vary}.items()}
+        self._check_parameters(values)
+
+        usual_start = evaluate(list(self.start.values()), values)
+        for name, first in zip(self.variables, usual_start, strict=True):
+            values.setdefault(name, finite_array(f"the start of {name}", first))
+            if name in self.populations:
+                self._check_start(name, values[name])
+        if self.is_network:
+            self._check_whole_numbers(values)
+        return values
+
+    def _check_parameters(self, values: Values) -> None:
+        self.limits.check(values)
+        gammas = tuple(map(rows.gamma, self.noise))
+        sigmas = tuple(map(rows.sigma, self.noise))
+        Limits(positive=gammas, non_negative=sigmas).check(values)
+        for name in self.noise:
+            require(name, values[name], values[name] > 0, "positive to carry noise")
+
+    def _check_start(self, population: str, first: Array) -> None:
+        allowed = "zero or positive"
+        if not self.is_network:
+            allowed += " (list it in `signed` if it is not a population)"
+        require(f"the start of {population}", first, first >= 0, allowed)
+
+    def _check_whole_numbers(self, values: Values) -> None:
+        for name, changes in zip(self.variables, self.changes, strict=True):
+            first = values[name]
+            countable = (first % 1 == 0) & (first < 2**53)  # above that, floats skip whole numbers
+            require(f"the start of {name}", first, countable, "a whole number below 2**53")
+            for number, change in enumerate(evaluate(changes, values), start=1):
+                label = f"reaction {number}'s change in {name}"
+                require(label, change, np.mod(change, 1) == 0, "a whole number")
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the cached functions, which cannot be pickled."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}

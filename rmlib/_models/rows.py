@@ -1,0 +1,62 @@
+"""The names of the rows of a path's state.
+
+An engine keeps a row of numbers for each quantity, with one entry for each path, and a symbol of
+the same name stands for that row in the equations. A variable or parameter has its own name.
+Every other name is made here, and holds a character that no Python identifier can, so it never
+clashes with a reader's.
+"""
+
+STEP = "@step"  # the length of a time step
+
+# The SDE engine
+FAILED = "@failed"  # 1 once the path has overflowed or gone negative
+
+# The Gillespie engine
+TIME = "@time"  # of the last event that was carried out
+EVENT_TIME = "@event time"  # of the pending event, which is drawn but not yet carried out
+ALARM = "@alarm"  # the time of the next sample or change of the parameters, whichever is first
+NOISE_STEPS = "@noise steps"  # how often the fluctuating parameters have changed
+SAMPLE = "@sample"  # the index of the next sample to write
+PATH = "@path"  # which of its block's paths a lane holds, since lanes change places
+EXPONENTIAL = "@exponential"  # the random number that sets the wait for an event
+UNIFORM = "@uniform"  # the random number that chooses its reaction
+
+
+def current(parameter: str) -> str:
+    """The value that a fluctuating parameter has now. Its own name holds its set value."""
+    return f"{parameter}(t)"
+
+
+def sigma(parameter: str) -> str:
+    """The amplitude of a parameter's noise. Readers use this name in `vary`."""
+    return f"{parameter}.sigma"
+
+
+def gamma(parameter: str) -> str:
+    """The rate of return of a parameter's noise. Readers use this name in `vary`."""
+    return f"{parameter}.gamma"
+
+
+def logarithm(population: str) -> str:
+    """The natural logarithm of a population, in a scheme that keeps it."""
+    return f"ln {population}"
+
+
+def pending(species: str) -> str:
+    """The count that a species will have after the pending event."""
+    return f"next {species}"
+
+
+def white_normal(index: int) -> str:
+    """This step's standard normal number for one column of the diffusion matrix."""
+    return f"@W{index}"
+
+
+def parameter_normal(parameter: str, wiener: str | None) -> str:
+    """This step's standard normal number for a parameter. Those that name one `wiener` share it."""
+    return f"@shared {wiener}" if wiener else f"@own {parameter}"
+
+
+def derived(index: int) -> str:
+    """A combination of parameters, such as r / K, that is computed once and not at every step."""
+    return f"@derived {index}"

@@ -1,0 +1,55 @@
+"""Walk and rewrite the graph that recorded expressions form.
+
+An expression that is used twice is one node, told by its `id`, since `==` records a comparison.
+Nothing here recurses, because a long sum is deeper than Python's stack.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+
+from .expression import Expression, Term, apply
+
+
+def nodes(terms: Iterable[Term]) -> list[Expression]:
+    """Every expression within `terms`, once each, and each after its operands."""
+    ordered: dict[int, Expression] = {}
+    stack = [(term, False) for term in reversed(list(terms))]
+    while stack:
+        term, operands_done = stack.pop()
+        if not isinstance(term, Expression) or id(term) in ordered:
+            continue
+        if operands_done:
+            ordered[id(term)] = term
+        else:
+            stack.append((term, True))
+            stack.extend((operand, False) for operand in reversed(term.operands))
+    return list(ordered.values())
+
+
+def symbol_name(node: Expression) -> str | None:
+    """The name of a symbol, or None for any other node."""
+    return node.operands[0] if node.operation == "symbol" else None
+
+
+def symbols_in(terms: Iterable[Term]) -> set[str]:
+    return {node.operands[0] for node in nodes(terms) if node.operation == "symbol"}
+
+
+def rewrite(terms: Iterable[Term], rule: Callable[[Expression, list[Term]], Term]) -> list[Term]:
+    """Rebuild `terms` from the leaves up. `rule` takes a node and its rebuilt operands."""
+    terms = list(terms)
+    rebuilt: dict[int, Term] = {}
+    for node in nodes(terms):
+        operands = [rebuilt.get(id(operand), operand) for operand in node.operands]
+        rebuilt[id(node)] = rule(node, operands)
+    return [rebuilt.get(id(term), term) for term in terms]
+
+
+def substitute(terms: Iterable[Term], values: Mapping[str, Term]) -> list[Term]:
+    """Replace the named symbols in each of `terms`."""
+
+    def replace(node: Expression, operands: list[Term]) -> Term:
+        if (name := symbol_name(node)) is not None:
+            return values.get(name, node)
+        return apply(node.operation, *operands)
+
+    return rewrite(terms, replace)
