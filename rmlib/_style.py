@@ -44,6 +44,27 @@ def use_style() -> None:
 
 
 def panel(axes: Axes, letter: str, title: str = "", **settings: Any) -> None:
-    """Give a panel its bold letter and title. `settings`, such as xlabel, go to ``axes.set``."""
+    """Give a panel its bold letter and title, and set its labels and limits.
+
+    Parameters
+    ----------
+    axes : Axes
+        The panel.
+    letter : str
+        The paper's letter for it, or "" for none.
+    title : str
+        What it shows.
+    **settings
+        Such as ``xlabel="time"``. They go to ``axes.set``.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from rmlib.notebook import panel
+    >>> figure, axes = plt.subplots()
+    >>> panel(axes, "A", "Noise in h", xlabel="time", ylabel="prey")
+    >>> axes.get_xlabel()
+    'time'
+    """
     axes.set_title(f"$\\mathbf{{{letter}}}$  {title}" if letter else title)
     axes.set(**settings)

@@ -20,7 +20,23 @@ HOME = PACKAGE / "_bundled" if (PACKAGE / "_bundled").is_dir() else PACKAGE.pare
 
 
 def data_file(name: str) -> Path:
-    """The path of a file in rmlib's data folder, wherever rmlib is installed."""
+    """The path of a file in rmlib's data folder, wherever rmlib is installed.
+
+    Parameters
+    ----------
+    name : str
+        The file's name within that folder, such as "lynx.csv".
+
+    Returns
+    -------
+    Path
+
+    Examples
+    --------
+    >>> from rmlib.notebook import data_file
+    >>> data_file("lynx.csv").is_file()
+    True
+    """
     return HOME / "data" / name
 
 

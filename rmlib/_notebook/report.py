@@ -29,6 +29,15 @@ class Report:
         Such as "rubin2021" and "fig04".
     output : str
         The folder for files. If it is empty, results are shown and nothing is written.
+
+    Examples
+    --------
+    >>> from rmlib.notebook import Report
+    >>> report = Report("rubin2021", "table2")
+    >>> report.number("case 2: mean", 24.75, 0.02)
+    >>> report.scorecard()
+    Agrees: 1. Differs: 0.
+    ...
     """
 
     def __init__(self, paper: str, item: str, output: str = "") -> None:
@@ -55,13 +64,13 @@ class Report:
         display(content, raw=True, metadata={"image/png": {"alt": alt}, "suffix": suffix})
 
     def table(self, table: pd.DataFrame, *, suffix: str = "", digits: int = 4) -> None:
-        """Show a table as `show` does, and write it as <item>[_<suffix>].csv."""
+        """Show `table` to so many `digits`, as `show` does, and write <item>[_<suffix>].csv."""
         text = _as_text(table, digits)
         self._write(suffix, "csv", text.to_csv(index=_labelled(text), lineterminator="\n").encode())
         self.show(text)
 
     def show(self, table: pd.DataFrame, *, digits: int = 4) -> None:
-        """Show every row and column, to `digits` significant digits, so that nbval checks all."""
+        """Show all of `table`, to `digits` significant digits, so that nbval checks every cell."""
         text, index = _as_text(table, digits), _labelled(table)
         page = " ".join(text.to_html(index=index, border=0).split())
         display({"text/plain": text.to_string(index=index), "text/html": page}, raw=True)
@@ -109,7 +118,8 @@ class Report:
     ) -> None:
         """Score a claim: `holds` is the outcome of the stated `test` on our `statistic`.
 
-        Claims beyond the papers need no published row. The rest is as for `number`.
+        Claims beyond the papers need no published row. `quantity`, `se`, `reading` and `why`
+        are as for `number`.
         """
         if quantity in self._published or self._paper == "beyond":
             self._score(quantity, reading, statistic, se, 0.0, holds, f"Test: {test}", why)
