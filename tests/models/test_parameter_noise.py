@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.integrate import cumulative_trapezoid
 
 import rmlib
 
@@ -71,3 +72,18 @@ def test_noise_in_each_parameter_reaches_the_populations(name):
         rates = model.with_parameters(**{name: now[name]}).drift(now[["x", "y"]])
         np.testing.assert_allclose(then[["x", "y"]], now[["x", "y"]] + 0.01 * rates, rtol=1e-13)
     assert path[name].std() > 0.005
+
+
+@pytest.mark.parametrize("step", [1.0, 0.01])
+def test_log_ou_has_its_exact_variance_at_any_step(step):
+    logs = np.log(after_one_time_unit(rmlib.LogOU(0.5, gamma=3), step))
+    variance, se = rmlib.bootstrap(logs, np.var)
+    assert abs(variance - 0.5**2 * -np.expm1(-6) / 6) < 4 * se
+
+
+def test_the_default_scheme_integrates_a_parameter_by_the_trapezoidal_rule():
+    """Heun's second stage must see the parameter at the end of the step."""
+    growth = rmlib.SDE(lambda x, p: p * x, start={"x": 1}, parameters={"p": 0.15})
+    run = rmlib.simulate(growth.with_noise(p=rmlib.CIR(0.3)), 5, step=0.5, seed=1, log=True)
+    integral = cumulative_trapezoid(run["p"], run.t, axis=0, initial=0)
+    np.testing.assert_allclose(run["x"], integral, rtol=1e-12)

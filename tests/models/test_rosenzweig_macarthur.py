@@ -69,3 +69,9 @@ def test_a_model_is_immutable():
     assert changed.drift([1, 1])[0] != model.drift([1, 1])[0]
     with pytest.raises(AttributeError, match="with_parameters"):
         model.h = 0.3
+
+
+@pytest.mark.parametrize(("b", "prey"), [(0.5, 2), (0.3, 4), (2.5, 1)])
+def test_an_immigration_brings_one_predator_and_the_prey_that_would_feed_it(b, prey):
+    network = rmlib.RosenzweigMacArthur(a=2, b=b).as_network(100)
+    np.testing.assert_allclose(network.drift([0, 0]), 2 * b * np.array([prey, 1]))
