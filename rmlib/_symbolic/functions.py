@@ -5,8 +5,11 @@ To support another function, add a row to `FUNCTIONS` under NumPy's name for it:
 - a `Shorthand`, if it is a short formula in other functions that loses no accuracy;
 - a `Primitive` otherwise, with its derivative and a `formula` for the compiled kernels.
 
+Give the math module's name as an alias, if it differs. `arctan` is a row to copy. A formula
+chooses with `where` and not with `if`, and both alternatives are computed.
+
 tests/symbolic/test_functions.py then compares its values, compiled and not, and its derivative
-with NumPy's.
+with NumPy's, at moderate arguments. Test a formula's last digits and extremes in test_formulas.py.
 """
 
 import operator
@@ -109,6 +112,28 @@ def _power_by_logarithm(base: Term, exponent: Term) -> Term:
     return where(exponent == 0, where(base == 0, 1.0, value), value)
 
 
+# arctan r = r + r³ (-1/3 + r²/5 - ...). For |r| ≤ ½, the terms left out are lost in rounding.
+_ARCTAN_SERIES = tuple((-1) ** k / (2 * k + 1) for k in range(1, 26))
+
+
+def _arctan(x: Term) -> Term:
+    """arctan |x| is 0, π/4 or π/2, plus the arctangent of an r so small that its series serves."""
+    size = abs(x)
+    is_small = size < 0.5  # then r = |x|
+    is_large = size > 2  # then r = -1 / |x|, and between the two r = (|x| - 1) / (|x| + 1)
+    offset = where(is_small, 0.0, where(is_large, np.pi / 2, np.pi / 4))
+    numerator = where(is_small, size, where(is_large, -1.0, size - 1))
+    denominator = where(is_small, 1.0, where(is_large, size, size + 1))
+    r = numerator / denominator
+
+    r_squared = r * r
+    series = 0.0
+    for coefficient in reversed(_ARCTAN_SERIES):  # Horner's rule
+        series = coefficient + r_squared * series
+    angle = offset + (r + r * r_squared * series)
+    return where(x < 0, -angle, angle)
+
+
 def _flat(*node_and_operands: Term) -> float:
     """The derivative of a step function, which is zero wherever it exists."""
     return 0.0
@@ -161,6 +186,7 @@ FUNCTIONS: dict[str, Function] = {
     "sin": Primitive(lambda f, a, da: cos(a) * da, slow=True),
     "cos": Primitive(lambda f, a, da: -sin(a) * da, slow=True),
     "tan": Shorthand(lambda x: sin(x) / cos(x)),
+    "arctan": Primitive(lambda f, a, da: da / (1 + a * a), formula=_arctan, aliases=("atan",)),
     "sinh": Shorthand(lambda x: (expm1(x) - expm1(-x)) * 0.5),
     "cosh": Shorthand(lambda x: (exp(x) + exp(-x)) * 0.5),
     "tanh": Primitive(lambda f, a, da: (1 - f * f) * da, slow=True),
