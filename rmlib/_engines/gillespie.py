@@ -133,43 +133,45 @@ def _advance(network: _Network, memory: Memory, samples: Samples, active: int) -
     out, column, first, stride = samples
     past_alarm = active
     for _ in range(BUDGET):
-        if past_alarm:
-            # Backwards, so that a swap brings in a lane that has been looked at already.
-            for lane in range(active - 1, -1, -1):
-                event_time = table[at(EVENT_TIME, lane)]
-                if event_time < table[at(ALARM, lane)]:
-                    continue
-                step_end = math.inf
-                if normals:
-                    step_end = (table[at(NOISE_STEPS, lane)] + 1) * step
+        # With no lane past its alarm there is nothing to look at. An `if` round the loop would
+        # say the same, but compiles to code that is up to a tenth slower.
+        lanes_to_visit = active if past_alarm else 0
+        # Backwards, so that a swap brings in a lane that has been looked at already.
+        for lane in range(lanes_to_visit - 1, -1, -1):
+            event_time = table[at(EVENT_TIME, lane)]
+            if event_time < table[at(ALARM, lane)]:
+                continue
+            step_end = math.inf
+            if normals:
+                step_end = (table[at(NOISE_STEPS, lane)] + 1) * step
 
-                # Write the samples that fall due while the state stays as it is.
-                path = int(table[at(PATH, lane)])
-                sample = int(table[at(SAMPLE, lane)])
+            # Write the samples that fall due while the state stays as it is.
+            path = int(table[at(PATH, lane)])
+            sample = int(table[at(SAMPLE, lane)])
+            due = (first + sample * stride) * step
+            while sample < out.shape[1] and due <= event_time and due < step_end:
+                for k in range(len(recorded)):
+                    out[k, sample, column + path] = table[at(recorded[k], lane)]
+                sample += 1
                 due = (first + sample * stride) * step
-                while sample < out.shape[1] and due <= event_time and due < step_end:
-                    for k in range(len(recorded)):
-                        out[k, sample, column + path] = table[at(recorded[k], lane)]
-                    sample += 1
-                    due = (first + sample * stride) * step
-                table[at(SAMPLE, lane)] = sample
+            table[at(SAMPLE, lane)] = sample
 
-                if sample == out.shape[1] or math.isnan(event_time):
-                    active -= 1
-                    _swap(table, lane, active)
-                    _swap(streams, lane, active)
-                    continue
+            if sample == out.shape[1] or math.isnan(event_time):
+                active -= 1
+                _swap(table, lane, active)
+                _swap(streams, lane, active)
+                continue
 
-                if step_end <= event_time:
-                    # Put an empty event at the step's end in place of the pending one.
-                    table[at(EVENT_TIME, lane)] = step_end
-                    for row in range(COUNTS, COUNTS + species):
-                        table[at(row + species, lane)] = table[at(row, lane)]
-                    draw_normals(streams, draws, normals, lane, lane + 1)
-                    call(noise_kernel, table, draws, lane, 1)
-                    table[at(NOISE_STEPS, lane)] += 1
-                    step_end = (table[at(NOISE_STEPS, lane)] + 1) * step
-                table[at(ALARM, lane)] = min(due, step_end)
+            if step_end <= event_time:
+                # Put an empty event at the step's end in place of the pending one.
+                table[at(EVENT_TIME, lane)] = step_end
+                for row in range(COUNTS, COUNTS + species):
+                    table[at(row + species, lane)] = table[at(row, lane)]
+                draw_normals(streams, draws, normals, lane, lane + 1)
+                call(noise_kernel, table, draws, lane, 1)
+                table[at(NOISE_STEPS, lane)] += 1
+                step_end = (table[at(NOISE_STEPS, lane)] + 1) * step
+            table[at(ALARM, lane)] = min(due, step_end)
         if not active:
             break
         draw_event(streams, draws, active)
