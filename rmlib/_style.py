@@ -3,6 +3,7 @@
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
 
@@ -18,6 +19,23 @@ COLORS = {
     "grey": "#8C8C8C",
 }
 
+# What keeps one look in every notebook. Use it as in ``axes.plot(t, x, **LOOKS["prey"])``.
+LOOKS: dict[str, dict[str, Any]] = {
+    "prey": {"color": COLORS["green"]},
+    "predator": {"color": COLORS["red"]},
+    "simulated": {"color": COLORS["blue"]},
+    "theory": {"color": COLORS["black"], "linestyle": "--"},
+    "paper": {
+        "color": COLORS["purple"],
+        "marker": "D",
+        "markersize": 6.5,
+        "markeredgecolor": COLORS["black"],
+        "linestyle": "none",
+        "zorder": 5,
+    },
+    "paper's curve": {"color": COLORS["purple"], "linestyle": "-.", "linewidth": 2},
+}
+
 STYLE: dict[Any, Any] = {
     "figure.figsize": (9, 4),
     "figure.constrained_layout.use": True,
@@ -30,7 +48,8 @@ STYLE: dict[Any, Any] = {
     "axes.titlesize": 10.5,
     "lines.linewidth": 1.4,
     "lines.markersize": 4.5,
-    "legend.frameon": False,
+    "legend.frameon": True,  # without a frame, a legend's markers pass for data
+    "legend.framealpha": 0.95,
     "legend.fontsize": 9,
     "xtick.labelsize": 9,
     "ytick.labelsize": 9,
@@ -41,6 +60,31 @@ STYLE: dict[Any, Any] = {
 def use_style() -> None:
     """Replace the reader's own Matplotlib settings, so that a figure is the same everywhere."""
     plt.style.use(["default", STYLE])
+
+
+def shades(count: int) -> list[tuple[float, ...]]:
+    """Colours for an ordered family of curves, such as rising noise: light to dark blue.
+
+    Parameters
+    ----------
+    count : int
+        How many curves there are.
+
+    Returns
+    -------
+    list
+        A Matplotlib colour for each.
+
+    Examples
+    --------
+    >>> from rmlib.notebook import shades
+    >>> light, middle, dark = shades(3)
+    >>> sum(light) > sum(middle) > sum(dark)
+    True
+    """
+    palest = 0.4  # paler blues vanish on white
+    depths = np.linspace(1, palest, count)[::-1]
+    return [tuple(colour) for colour in plt.colormaps["Blues"](depths).tolist()]
 
 
 def panel(axes: Axes, letter: str, title: str = "", **settings: Any) -> None:

@@ -2,6 +2,7 @@
 
 from ._notebook.catalog import data_file
 from ._notebook.report import Report
-from ._style import COLORS, panel
+from ._notebook.text import plus_minus
+from ._style import COLORS, LOOKS, panel, shades
 
-__all__ = ["COLORS", "Report", "data_file", "panel"]
+__all__ = ["COLORS", "LOOKS", "Report", "data_file", "panel", "plus_minus", "shades"]

@@ -65,7 +65,8 @@ def _digest(contents: Iterable[bytes]) -> str:
 
 def _shared_inputs() -> bytes:
     """A digest of all that any notebook may depend on: the library, the data and the versions."""
-    files = [*sorted(PACKAGE.rglob("*.py*")), *sorted((HOME / "data").rglob("*.csv"))]
+    data = [file for file in (HOME / "data").rglob("*") if file.suffix in (".csv", ".toml")]
+    files = [*sorted(PACKAGE.rglob("*.py*")), *sorted(data)]
     versions = [importlib.metadata.version(name).encode() for name in _LIBRARIES]
     contents = [file.read_bytes() for file in files if "__pycache__" not in file.parts]
     return _digest([*versions, *contents]).encode()
@@ -123,7 +124,7 @@ def summarise(folder: Path) -> None:
     for notebook in everything:
         key = (notebook.paper, notebook.item)
         kept = [row for row in old_rows if (row.get("paper"), row.get("item")) == key]
-        rows += _read_stamp(notebook, folder).get("rows", kept)
+        rows += scorecard.upgraded(_read_stamp(notebook, folder).get("rows", kept))
         # An installed notebook lies outside the folder, so the gallery links to its copy.
         in_folder = folder in notebook.path.parents
         links[notebook] = notebook.path if in_folder else executed_copy(notebook, folder)

@@ -2,32 +2,36 @@
 
 import os
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from urllib.parse import quote
 
 from .._notebook.catalog import PAPERS, Notebook
-from .._notebook.scorecard import Row
+from .._notebook.scorecard import Row, tally
+from .._notebook.verdicts import VERDICTS
 
 _INTRODUCTION = """\
 # Gallery
 
 `make figures` writes this page and everything in this folder. [scorecard.csv](scorecard.csv)
-sets each published number and claim beside ours. Where a paper can be read in two ways, each
-reading has its own row.
+sets each published number and claim beside ours. The tallies count each of them once, by the
+plainest reading of the paper. Other readings, and our own checks, have rows that are not counted.
 """
 
 
 def gallery(links: Mapping[Notebook, Path], rows: Sequence[Row], figures: Path) -> str:
     """The page, given the file that each notebook's heading should link to."""
     built = [notebook for notebook in links if _files(notebook, figures)]
-    lines = [_INTRODUCTION, "| paper | notebooks | agrees | differs |", "| --- | --: | --: | --: |"]
     papers = {paper: [n for n in built if n.paper == paper] for paper in PAPERS}
     papers = {paper: found for paper, found in papers.items() if found}
+
+    lines = [_INTRODUCTION, _table_row("paper", "notebooks", *VERDICTS)]
+    lines.append(_table_row("---", "--:", *["--:" for _ in VERDICTS]))
     for paper, found in papers.items():
-        tally = Counter(row["verdict"] for row in rows if row["paper"] == paper)
-        lines.append(f"| {PAPERS[paper]} | {len(found)} | {tally['agrees']} | {tally['differs']} |")
+        counts = tally(row for row in rows if row["paper"] == paper)
+        cells = [counts[verdict] if counts else "" for verdict in VERDICTS]
+        lines.append(_table_row(PAPERS[paper], len(found), *cells))
+
     for paper, found in papers.items():
         lines.append(f"\n## {PAPERS[paper]}")
         for notebook in found:
@@ -36,34 +40,55 @@ def gallery(links: Mapping[Notebook, Path], rows: Sequence[Row], figures: Path) 
     return "\n".join(lines) + "\n"
 
 
+def _table_row(*cells: object) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
 def _files(notebook: Notebook, figures: Path) -> list[Path]:
     found = (figures / notebook.paper).glob(f"{notebook.item}[._]*")
     return sorted(file for file in found if file.suffix in (".png", ".csv"))
 
 
 def _entry(notebook: Notebook, link: Path, rows: Sequence[Row], figures: Path) -> list[str]:
+    """A notebook's title, question and answer, its pictures, and a line of files and verdicts."""
+
     def address(path: Path) -> str:
         return quote(Path(os.path.relpath(path, figures)).as_posix())
 
-    opening = "".join(cell["source"] for cell in notebook.cells("markdown")[:1]).split("\n\n")
-    title = opening[0].lstrip("# ").strip() or notebook.item
+    first_cell = "".join(cell["source"] for cell in notebook.cells("markdown")[:1])
+    heading, *paragraphs = first_cell.split("\n\n")
+    title = heading.lstrip("# ").strip() or notebook.item
     lines = [f"\n### [{title}]({address(link)})"]
-    for text in opening[1:3]:  # without its links, which are relative to the notebook
-        lines.append("\n" + re.sub(r"\[([^]]*)\]\([^)]*\)", r"\1", " ".join(text.split())))
-    alts = {
-        output["metadata"].get("suffix"): output["metadata"]["image/png"].get("alt", title)
-        for cell in notebook.cells("code")
-        for output in cell["outputs"]
-        if "image/png" in output.get("metadata", {})
-    }
+    opening = paragraphs[:3]  # the citation, the question and the answer
+    lines += [f"\n{_without_links(paragraph)}" for paragraph in opening[-2:]]
+
+    alt_texts = _alt_texts(notebook)
     facts = []
     for file in _files(notebook, figures):
         if file.suffix == ".png":
-            alt = alts.get(file.stem.removeprefix(notebook.item).lstrip("_"), title)
+            suffix = file.stem.removeprefix(notebook.item).lstrip("_")
+            alt = alt_texts.get(suffix) or title
             lines.append(f"\n![{alt.replace('[', '(').replace(']', ')')}]({address(file)})")
         else:
             facts.append(f"[{file.name}]({address(file)})")
-    if rows:
-        tally = Counter(row["verdict"] for row in rows)
-        facts.append(f"agrees: {tally['agrees']}, differs: {tally['differs']}")
-    return lines + ([f"\n{' · '.join(facts)}"] if facts else [])
+    if counts := tally(rows):
+        facts.append(", ".join(f"{verdict}: {counts[verdict]}" for verdict in VERDICTS))
+    if facts:
+        lines.append(f"\n{' · '.join(facts)}")
+    return lines
+
+
+def _without_links(paragraph: str) -> str:
+    """A paragraph on one line. Its links are relative to the notebook, so only their text stays."""
+    return re.sub(r"\[([^]]*)\]\([^)]*\)", r"\1", " ".join(paragraph.split()))
+
+
+def _alt_texts(notebook: Notebook) -> dict[str, str]:
+    """The alt text of each stored figure, by the suffix of its file."""
+    texts = {}
+    for cell in notebook.cells("code"):
+        for output in cell["outputs"]:
+            metadata = output.get("metadata", {})
+            if "image/png" in metadata:
+                texts[metadata.get("suffix")] = metadata["image/png"].get("alt", "")
+    return texts

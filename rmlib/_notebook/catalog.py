@@ -5,13 +5,14 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+BEYOND = "beyond"  # the folder of our own notebooks, which reproduce no paper
 PAPERS = {
     "rubin2021": "Rubin et al. (2021): irregular timing of population cycles",
     "barraquand2023": "Barraquand (2023): no sensitivity to functional forms",
     "golmohammadi2023": "Golmohammadi et al. (2023): demographic noise and phase diffusion",
     "sadhu2017": "Sadhu (2017): mixed-mode oscillations and recurrent outbreaks",
     "barraquand2017": "Barraquand et al. (2017): moving forward in circles, appendices",
-    "beyond": "Beyond the papers",
+    BEYOND: "Beyond the papers",
 }
 
 PACKAGE = Path(__file__).resolve().parents[1]

@@ -1,15 +1,15 @@
-"""The scorecard: each published result beside ours, with a computed verdict."""
+"""The scorecard's rows: each published result beside ours, as text."""
 
 import csv
 import io
-import math
+import re
+from collections import Counter
 from collections.abc import Iterable
-from decimal import Decimal
 from pathlib import Path
 
-from .catalog import data_file
+from .catalog import BEYOND, data_file
 
-COLUMNS = ["paper", "item", "quantity", "published", "ours", "se", "verdict", "note"]
+COLUMNS = ["paper", "item", "quantity", "published", "ours", "se", "verdict", "note", "counted"]
 Row = dict[str, str]
 
 
@@ -19,20 +19,33 @@ def published(paper: str, item: str) -> dict[str, str]:
     return {row["quantity"]: row["published"] for row in rows if row["item"] == item}
 
 
-def agrees(printed: str, ours: float, se: float, paper_se: float) -> bool:
-    """Whether `ours` is within three combined standard errors and half the last printed digit."""
-    last_digit = 10.0 ** int(Decimal(printed).as_tuple().exponent)
-    return abs(ours - float(printed)) <= 3 * math.hypot(se, paper_se) + last_digit / 2
+def quantity_of(row: Row) -> tuple[str, str, str]:
+    """The paper, item and quantity that a row is about, without the reading in brackets."""
+    name = re.sub(r" \[.*\]$", "", row["quantity"])
+    return row["paper"], row["item"], name
 
 
-def rounded(value: float, se: float) -> str:
-    """`value` to the second digit of its standard error, or to six digits if it has none."""
-    if not (math.isfinite(value) and 0 < se < math.inf):
-        return f"{value + 0.0:.6g}"
-    places = 1 - math.floor(math.log10(se))
-    if places > 9:
-        return f"{value:.3g}"
-    return f"{round(value, places) + 0.0:.{max(places, 0)}f}"
+def tally(rows: Iterable[Row]) -> Counter[str]:
+    """How many of the counted rows have each verdict."""
+    return Counter(row["verdict"] for row in rows if row["counted"] == "yes")
+
+
+def upgraded(rows: Iterable[Row]) -> list[Row]:
+    """Rows with every column. Format 1 had no `counted`, so its rows get it by `Report`'s rule.
+
+    That is, the first row on each published quantity counts, unless it came after the fact.
+    """
+    whole = []
+    seen = set()
+    for row in rows:
+        if not row.get("counted"):
+            is_evidence = row["paper"] != BEYOND and "after the fact" not in row["note"]
+            counts = is_evidence and quantity_of(row) not in seen
+            row = row | {"counted": "yes" if counts else "no"}
+        if row["counted"] == "yes":
+            seen.add(quantity_of(row))
+        whole.append(row)
+    return whole
 
 
 def read(path: Path) -> list[Row]:

@@ -138,7 +138,13 @@ def test_refresh_stores_clean_outputs_once(folder):
 
 def test_a_partial_build_keeps_the_rows_of_notebooks_that_it_does_not_run(folder):
     def score(item, ours):
-        row = {"paper": "rubin2021", "item": item, "ours": ours, "verdict": "agrees"}
+        row = {
+            "paper": "rubin2021",
+            "item": item,
+            "ours": ours,
+            "verdict": "agrees",
+            "counted": "yes",
+        }
         text = scorecard.as_csv([row]).decode()
         return f"Path(output, '{item}.scorecard').write_text({text!r})"
 

@@ -12,6 +12,10 @@ RELEASE = json.loads(Path(__file__).with_name("release_e4365d3.json").read_bytes
 
 def still_accepts(released, now):
     """Whether every call that fits the `released` arguments means the same with those of `now`."""
+    # An argument that was required may gain a default.
+    required = {argument for argument in released if argument.count(" ") == 1}
+    heads = [" ".join(argument.split(" ")[:2]) for argument in now]
+    now = [head if head in required else whole for head, whole in zip(heads, now, strict=True)]
     by_position = [argument for argument in released if "POSITIONAL" in argument]
     added = [argument.split(" ", 2) for argument in now if argument not in released]
     return (
@@ -26,6 +30,7 @@ def still_accepts(released, now):
     [
         (lambda a, b=1, *, c=2: 0, True),
         (lambda a, b=1, new=0, *, newer=0, c=2: 0, True),
+        (lambda a=0, b=1, *, c=2: 0, True),
         (lambda a, new=0, b=1, *, c=2: 0, False),
         (lambda a, b=1, *, c=2, needed: 0, False),
         (lambda a, b=1, *, c=3: 0, False),
