@@ -40,22 +40,36 @@ def test_the_api_page_names_everything_public():
     assert all(getattr(rmlib, name).__doc__ for name in rmlib.__all__)
 
 
-def test_every_relative_link_leads_somewhere():
-    texts = {
-        page: page.read_text(encoding="utf-8") for page in [*PAGES, ROOT / "figures/README.md"]
-    }
-    for path in (ROOT / "notebooks").rglob("[a-z]*.ipynb"):
-        if ".ipynb_checkpoints" not in path.parts:
-            texts[path] = "\n".join(cell["source"] for cell in Notebook(path).cells("markdown"))
-    for path, text in texts.items():
-        for target in re.findall(r"\]\((?!http|#)([^)#\s]+\.\w+)[#)]", text):
-            assert (path.parent / unquote(target)).exists(), (path, target)
+def anchors(page):
+    """The names by which GitHub lets a link point at a page's headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize(
+    "path",
+    [*PAGES, ROOT / "figures/README.md", *sorted(ROOT.glob("notebooks/**/[a-z]*.ipynb"))],
+    ids=lambda path: path.relative_to(ROOT).as_posix(),
+)
+def test_every_relative_link_leads_somewhere(path):
+    if ".ipynb_checkpoints" in path.parts:
+        pytest.skip("a copy that JupyterLab made")
+    if path.suffix == ".md":
+        text = path.read_text(encoding="utf-8")
+    else:
+        text = "\n".join(cell["source"] for cell in Notebook(path).cells("markdown"))
+    for file, anchor in re.findall(r"\]\((?!http)([^)#\s]+\.\w+)?(?:#([^)\s]+))?\)", text):
+        target = path.parent / unquote(file) if file else path
+        assert target.exists(), file
+        if anchor and target.suffix == ".md":
+            assert anchor in anchors(target), (file, anchor)
 
 
 def test_the_readmes_tally_is_the_scorecards():
     rows = scorecard.read(ROOT / "figures/scorecard.csv")
-    tally = Counter((row["paper"], row["verdict"]) for row in rows)
+    tally = Counter((row["paper"], row["verdict"]) for row in rows if row["counted"] == "yes")
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    for paper in {row["paper"] for row in rows}:
-        counts = rf"\| {tally[paper, 'agrees']} \| {tally[paper, 'differs']} \|"
-        assert re.search(rf"\(notebooks/{paper}\).*{counts}", readme), paper
+    for paper in {paper for paper, _ in tally}:
+        counts = [tally[paper, verdict] for verdict in ("agrees", "differs", "inconclusive")]
+        cells = re.escape("| {} | {} | {} |".format(*counts))
+        assert re.search(rf"\(notebooks/{paper}\).*{cells}", readme), paper

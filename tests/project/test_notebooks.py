@@ -1,8 +1,11 @@
 """The stored notebooks and generated files keep their form, and nbval can see a change."""
 
+import ast
 import re
 import subprocess
+import symtable
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 import nbformat
@@ -11,9 +14,11 @@ import pytest
 from rmlib._build.parameters import defaults
 from rmlib._notebook import scorecard
 from rmlib._notebook.catalog import PAPERS, find, notebooks
+from rmlib._notebook.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 ROWS = scorecard.read(ROOT / "figures/scorecard.csv")
+SCORING = r"report\.(number|claim|scorecard)\(|\.score_\w+\("
 each_notebook = pytest.mark.parametrize("notebook", notebooks(ROOT), ids=lambda n: n.name)
 
 
@@ -39,29 +44,85 @@ def test_a_notebook_has_commented_parameters_and_uses_public_names_only(notebook
 
 
 @each_notebook
+def test_a_notebook_opens_with_its_answer_and_its_model(notebook):
+    cells = nbformat.read(notebook.path, 4).cells
+    title, _, question, answer, *_ = cells[0].source.split("\n\n")
+    assert title.startswith("# ")
+    assert question.startswith("**Question.**") and answer.startswith("**Answer.**")
+    prose = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    assert "docs/glossary.md#" in prose and "**Try**" in prose
+
+
+@each_notebook
+def test_the_scoring_comes_last_and_is_folded(notebook):
+    cells = notebook.cells("code")
+    is_scoring = [bool(re.search(SCORING, cell["source"])) for cell in cells]
+    for cell in cells[is_scoring.index(True) :] if any(is_scoring) else []:
+        assert "hide-input" in cell["metadata"].get("tags", [])
+        assert cell["metadata"]["jupyter"]["source_hidden"]
+
+
+@each_notebook
+def test_every_parameter_is_a_stored_setting_or_declared_harmless(notebook):
+    parameters = defaults(notebook)
+    settings = Settings(notebook.paper, notebook.item, parameters)
+    listed = [*settings.scientific, *settings.sampling, *settings.retired, "output"]
+    assert sorted(listed) == sorted(parameters)
+    assert settings.changed() == {} and settings.retired_in_use() == []
+    made = f'Report("{notebook.paper}", "{notebook.item}", output, parameters=globals())'
+    assert made in notebook.cells("code")[1]["source"]
+
+
+@each_notebook
+def test_every_parameter_is_used_and_none_is_assigned_again(notebook):
+    """A parameter that a later cell reuses as a variable would look changed."""
+    code = "\n".join(cell["source"] for cell in notebook.cells("code")[1:])
+    settings = Settings(notebook.paper, notebook.item, {})
+    symbols = symtable.symtable(code, notebook.name, "exec").get_symbols()
+    assigned = {symbol.get_name() for symbol in symbols if symbol.is_assigned()}
+    assert not assigned & set(settings.scientific)
+    names = {node.id for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Name)}
+    assert set(defaults(notebook)) - set(settings.retired) <= names
+
+
+@each_notebook
 def test_the_gallery_links_the_notebook(notebook):
     assert f"(../notebooks/{notebook.name}.ipynb)" in (ROOT / "figures/README.md").read_text()
 
 
 @pytest.mark.parametrize("paper", [paper for paper in PAPERS if paper != "beyond"])
-def test_every_published_result_is_scored(paper):
+def test_every_published_result_is_counted_once_unless_it_repeats_an_input(paper):
+    scored = defaultdict(list)
+    for row in ROWS:
+        scored[scorecard.quantity_of(row)].append(row)
     published = scorecard.read(ROOT / f"data/published/{paper}.csv")
     assert published
-    for row in published:
-        scored = [
-            ours["published"]
-            for ours in ROWS
-            if (ours["paper"], ours["item"]) == (paper, row["item"])
-            and f"{ours['quantity']} [".startswith(f"{row['quantity']} [")
-        ]
-        assert set(scored) == {row["published"]}, row
+    for entry in published:
+        rows = scored[paper, entry["item"], entry["quantity"]]
+        assert {row["published"] for row in rows} == {entry["published"]}, entry
+        counted = [row for row in rows if row["counted"] == "yes"]
+        assert len(counted) == 1 or (not counted and "input" in rows[0]["note"]), entry
 
 
-def test_every_row_has_an_error_a_verdict_and_a_cause_if_it_differs():
+@each_notebook
+def test_every_row_has_an_error_a_verdict_and_a_reason_unless_it_agrees(notebook):
     assert list(ROWS[0]) == scorecard.COLUMNS
     for row in ROWS:
-        assert float(row["se"]) >= 0, row
-        assert row["verdict"] == "agrees" or (row["verdict"] == "differs" and row["note"]), row
+        if (row["paper"], row["item"]) == (notebook.paper, notebook.item):
+            assert float(row["se"]) >= 0, row
+            assert row["verdict"] in ("agrees", "differs", "inconclusive"), row
+            assert row["verdict"] == "agrees" or row["note"], row
+            assert "Not scored" not in row["note"], row
+            assert row["counted"] == "no" or "after the fact" not in row["note"], row
+
+
+@each_notebook
+def test_a_claim_with_a_sampling_error_is_judged_by_its_cut_off(notebook):
+    """`holds=` cannot say that a statistic is too near its cut-off to tell."""
+    for row in ROWS:
+        is_ours = (row["paper"], row["item"]) == (notebook.paper, notebook.item)
+        if is_ours and row["note"].startswith("Test:") and float(row["se"]) > 0:
+            assert re.search(r" is (above|below|between) -?\d", row["note"]), row
 
 
 def test_nbval_fails_when_a_stored_number_is_altered(tmp_path):
