@@ -99,3 +99,10 @@ def test_the_step_and_the_noise_grid_do_not_matter_to_the_period():
         for statistic in (np.mean, np.std):
             one, other = (rmlib.bootstrap(x, statistic, block=5) for x in (coarse, fine))
             assert abs(one.value - other.value) < 3 * np.hypot(one.se, other.se)
+
+
+def test_table_b1_serves_the_baseline_and_other_models_get_sections_of_their_own():
+    baseline = rmlib.RosenzweigMacArthur().with_noise(h=rmlib.CIR(0.2))
+    assert rubin2021.sections("h", 50, model=baseline.as_network(50)) == rubin2021.sections("h", 50)
+    other = baseline.with_parameters(K=2)
+    assert rubin2021.sections("h", model=other) == rmlib.cycle_sections(rmlib.limit_cycle(other))

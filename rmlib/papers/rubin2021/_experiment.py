@@ -9,6 +9,9 @@ import pandas as pd
 from ..._checks import known, non_negative
 from ..._cycles.partition import drop_extinct
 from ..._cycles.simulate_cycles import simulate_cycles
+from ..._dynamics.limit_cycle import limit_cycle
+from ..._dynamics.sections import cycle_sections
+from ..._models.model import Model
 from ..._models.noise import CIR
 from ..._models.rosenzweig_macarthur import RosenzweigMacArthur
 from ..._series.bootstrap import bootstrap
@@ -28,7 +31,7 @@ SEGMENTS = {
 }
 
 
-def sections(site: str, size: float = 1) -> dict[str, str]:
+def sections(site: str, size: float = 1, *, model: Model | None = None) -> dict[str, str]:
     """Table B1's sections for noise in "r" or "h", with `size` individuals to a unit density.
 
     A section is a line in the plane of the prey x and the predator y. A segment of the cycle
@@ -40,6 +43,9 @@ def sections(site: str, size: float = 1) -> dict[str, str]:
         The parameter that fluctuates: the prey's growth rate, or the half-saturation density.
     size : float
         With 1, the sections are in densities.
+    model : SDE or Network, optional
+        The model to be cut. Table B1 fits the baseline's orbit. So if this model has other
+        parameters, the sections are `rmlib.cycle_sections` of its own limit cycle instead.
 
     Returns
     -------
@@ -53,6 +59,9 @@ def sections(site: str, size: float = 1) -> dict[str, str]:
     'y > x - 200'
     """
     known("noise site", [site], ["r", "h"])
+    baseline = RosenzweigMacArthur().parameters
+    if model is not None and not baseline.items() <= model.parameters.items():
+        return cycle_sections(limit_cycle(model))
 
     def scaled(density: float) -> str:
         return f"{density * size:.12g}"  # twelve digits hide the product's rounding
