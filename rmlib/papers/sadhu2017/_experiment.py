@@ -8,20 +8,29 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._checks import finite_array, require, whole
+from ..._checks import Array, finite, finite_array, known, require, whole
+from ..._engines.paths import Paths
 from ..._engines.simulate import stream
 from ..._models.sde import SDE
 from ..._series.bootstrap import bootstrap
 from ..._series.oscillations import count_oscillations
-from ._scaling import scaling
+from ._model import bazykin, equilibrium
+from ._scaling import Scaling, scaling
+from ._turns import count_turns
 
 THRESHOLDS = MappingProxyType({"small": 0.06, "large": 0.3, "height": 0.68})  # of Figure 3
 SCHEME: Mapping[str, Any] = MappingProxyType({"scheme": "milstein", "step": 0.001, "every": 0.01})
 _PAPER_PATHS = 200
+_DECIMALS = 8  # of the fixed point, so that a root finder's last bits do not reach the counts
 
 
 def experiment(
-    model: SDE, duration: float, *, thresholds: Mapping[str, float] = THRESHOLDS, **options: Any
+    model: SDE,
+    duration: float,
+    *,
+    thresholds: Mapping[str, float] = THRESHOLDS,
+    count: str = "peaks",
+    **options: Any,
 ) -> pd.DataFrame:
     """The intervals between the prey's outbreaks, as `rmlib.count_oscillations` lists them.
 
@@ -36,6 +45,11 @@ def experiment(
     thresholds : dict
         The "small", "large" and "height" of `rmlib.count_oscillations`. The default is Figure
         3's.
+    count : {"peaks", "turns"}
+        What a small oscillation is. "peaks" is Remark IV.1's rule: a rise and fall of the prey by
+        more than "small". Strong noise passes that test by its jitter alone. "turns" is Section
+        IV A's: a turn about the fixed point, however small, in which the prey stays below
+        "height". It reads no other threshold, and also takes the model's `normal_form`.
     **options
         Such as seed and paths. They go to `rmlib.stream`.
 
@@ -51,9 +65,38 @@ def experiment(
     >>> model = sadhu2017.bazykin(h=0.9, sigma1=0.02, sigma2=0.02)
     >>> sadhu2017.experiment(model, 100, paths=2, seed=1).N.tolist()
     [1, 17, 3, 10, 2, 6, 2]
+    >>> sadhu2017.experiment(model, 100, count="turns", paths=2, seed=1).N.tolist()
+    [1, 15, 3, 11, 1, 6, 2]
     """
+    known("count", [count], ["peaks", "turns"])
     chunks = stream(model, duration, **{**SCHEME, **options})
-    return count_oscillations(chunks, "x", **thresholds)
+    if count == "peaks":
+        return count_oscillations(chunks, "x", **thresholds)
+
+    if options.get("log"):
+        raise ValueError("turns are counted in the densities themselves: leave out log")
+    vary = options.get("vary") or {}
+    varied = {name: values for name, values in vary.items() if name in model.parameters}
+    constants = scaling(model, **varied)
+    centres = _fixed_points(constants)
+    height = finite("height", thresholds["height"])
+    require("height", height, height > centres[:, 0].max(), "above the prey's equilibrium")
+    return count_turns((_densities(chunk, constants) for chunk in chunks), centres, height)
+
+
+def _fixed_points(constants: Scaling) -> Array:
+    """A row (x, y) for each path, or one for all if they share their parameters."""
+    settings = np.column_stack(np.broadcast_arrays(constants.h, constants.beta, constants.d))
+    distinct, which = np.unique(settings, axis=0, return_inverse=True)
+    points = np.array([equilibrium(bazykin(h, beta=beta, d=d)) for h, beta, d in distinct])
+    return points[which.ravel()].round(_DECIMALS)
+
+
+def _densities(chunk: Paths, constants: Scaling) -> tuple[Array, Array, Array]:
+    """The times, the prey and the predator, from the model or from its normal form."""
+    if "L" in chunk.names:
+        return chunk.t, *constants.from_normal(chunk["L"], chunk["Z"])
+    return chunk.t, chunk["x"], chunk["y"]
 
 
 def typical_path(
@@ -119,7 +162,7 @@ def outbreak_counts(
     paths : int
         How many paths to run at each pair.
     **options
-        Such as seed. They go to `experiment`.
+        Such as seed, or count="turns". They go to `experiment`.
 
     Returns
     -------

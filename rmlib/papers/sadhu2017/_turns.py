@@ -1,0 +1,105 @@
+"""Section IV A's count: a small oscillation is a turn about the fixed point with no outbreak.
+
+Paths turn anticlockwise about the fixed point P. A turn ends when the path passes over P, from
+right to left, just after the prey's peak. A path that noise pushes back over P must undo that
+before it can end another turn, so jitter adds nothing to the count.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import Array
+from ..._engines.compiler.jit import jit
+
+# The rows of the state, which has a column for each path.
+_X = 0  # the latest sample's prey, less P's
+_Y = 1  # and its predator, less P's
+_SEEN = 2  # its time
+_OWED = 3  # the backward passes over P that have yet to be undone
+_PEAK = 4  # the highest prey density in this turn
+_WHEN = 5  # its time
+_COUNT = 6  # the small turns since the latest outbreak
+_ROWS = 7
+
+
+def count_turns(
+    chunks: Iterable[tuple[Array, Array, Array]], centres: Array, height: float
+) -> pd.DataFrame:
+    """The table of `rmlib.count_oscillations`, with N the number of turns between outbreaks.
+
+    Each chunk holds the times, the prey and the predator, the last two of shape (times, paths).
+    `centres` is P, or a row of it for each path. A turn is an outbreak if the prey exceeds
+    `height` in it. The stretch before the first pass over P counts as a turn.
+    """
+    state = np.empty((_ROWS, 0))
+    start = np.nan
+    outbreaks = []
+    for t, prey, predator in chunks:
+        if not state.size:
+            paths = prey.shape[1]
+            centres = np.broadcast_to(centres, (paths, 2)).copy()
+            start = t[0]
+            state = np.zeros((_ROWS, paths))
+            state[_X] = prey[0] - centres[:, 0]
+            state[_Y] = predator[0] - centres[:, 1]
+        # Any other type or layout would make numba compile the search again.
+        arrays = [np.require(a, float, ["C_CONTIGUOUS", "WRITEABLE"]) for a in (t, prey, predator)]
+        outbreaks.append(_scan(*arrays, centres, height, state))
+    return _intervals(outbreaks, state, start)
+
+
+@jit
+def _scan(
+    t: Array, prey: Array, predator: Array, centres: Array, height: float, state: Array
+) -> Array:
+    """Update `state`, and return a row for each outbreak: path, time, count, height."""
+    found = []
+    for i in range(len(t)):
+        for path in range(prey.shape[1]):
+            x = prey[i, path] - centres[path, 0]
+            y = predator[i, path] - centres[path, 1]
+            if np.isnan(x + y):
+                continue  # The path has failed.
+            last_x = state[_X, path]
+            last_y = state[_Y, path]
+            state[_X, path] = x
+            state[_Y, path] = y
+            state[_SEEN, path] = t[i]
+
+            # The straight step from the last sample goes anticlockwise about P if this is positive.
+            sweep = last_x * y - last_y * x
+            if last_x < 0 <= x and sweep < 0:
+                state[_OWED, path] += 1
+            elif x < 0 <= last_x and sweep > 0:
+                if state[_OWED, path] > 0:
+                    state[_OWED, path] -= 1
+                    continue
+                peak = state[_PEAK, path]
+                if peak > height:
+                    found.extend([float(path), state[_WHEN, path], state[_COUNT, path], peak])
+                    state[_COUNT, path] = 0
+                else:
+                    state[_COUNT, path] += 1
+                state[_PEAK, path] = 0
+
+            if prey[i, path] > state[_PEAK, path]:
+                state[_PEAK, path] = prey[i, path]
+                state[_WHEN, path] = t[i]
+            if prey[i, path] > height:
+                state[_OWED, path] = 0  # An outbreak ends its turn, whatever came before it.
+    return np.array(found).reshape(-1, 4)
+
+
+def _intervals(outbreaks: list[Array], state: Array, start: float) -> pd.DataFrame:
+    """A row for the interval before each outbreak, and one for each path's unfinished last."""
+    paths = np.arange(state.shape[1])
+    no_height = np.full(len(paths), np.nan)
+    unfinished = np.column_stack([paths, state[_SEEN], state[_COUNT], no_height])
+    rows = np.concatenate([*outbreaks, unfinished])
+    table = pd.DataFrame(rows, columns=["path", "end", "N", "height"])
+    table = table.astype({"path": int, "N": int})
+    table = table.sort_values("path", kind="stable", ignore_index=True)
+    table.insert(1, "start", table.groupby("path").end.shift(fill_value=start))
+    return table.assign(opening=~table.path.duplicated(), censored=table.height.isna())
