@@ -106,3 +106,8 @@ def test_table_b1_serves_the_baseline_and_other_models_get_sections_of_their_own
     assert rubin2021.sections("h", 50, model=baseline.as_network(50)) == rubin2021.sections("h", 50)
     other = baseline.with_parameters(K=2)
     assert rubin2021.sections("h", model=other) == rmlib.cycle_sections(rmlib.limit_cycle(other))
+
+
+def test_a_cycles_lowest_value_is_not_that_of_the_cycle_before():
+    series = pd.DataFrame({"x": [1, 9, 0.1, 9, 3, 9, 2, 9]}, index=range(8))
+    assert rmlib.partition_cycles(series, {"up": "x > 5"}).min_x.tolist() == [0.1, 3, 2]

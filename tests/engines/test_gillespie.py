@@ -116,3 +116,11 @@ def test_an_impossible_run_is_reported_with_path_time_and_cause(reactions, messa
         rmlib.simulate(model, 1000, every=100, seed=1)
     run = rmlib.simulate(model, 1000, every=100, paths=3, seed=1, on_failure="nan")
     assert np.isnan(run["n"][-1]).all() and len(run.failures()) == 3
+
+
+def test_a_sample_at_the_end_of_a_step_holds_the_parameter_for_the_next():
+    network = rmlib.Network(lambda p: [(p, {"n": 1})], start={"n": 0}, parameters={"p": 1})
+    noisy = network.with_noise(p=rmlib.LogOU(0.5))
+    logs = np.log(rmlib.simulate(noisy, 0.5, step=0.25, paths=4000, seed=1)["p"])
+    exact = 0.5**2 * -np.expm1(-2 * np.array([0, 0.25, 0.5])) / 2
+    np.testing.assert_allclose(logs.var(axis=1), exact, rtol=4 * np.sqrt(2 / 4000))

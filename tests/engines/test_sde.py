@@ -114,3 +114,8 @@ def test_a_negative_population_is_not_clipped():
     model = rmlib.SDE(lambda x: -3 * x, start={"x": 1})
     with pytest.raises(rmlib.SimulationError, match=r"t = 0\.5, with x = -0\.5.*negative"):
         rmlib.simulate(model, 2, step=0.5, scheme="euler", seed=1)
+
+
+def test_no_sample_is_kept_from_before_the_burn_in():
+    decay = rmlib.SDE(lambda x: -x, start={"x": 1})
+    assert rmlib.simulate(decay, 4, every=1, burn_in=1.5, seed=1).t.tolist() == [2, 3, 4]
