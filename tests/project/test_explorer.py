@@ -61,9 +61,20 @@ def test_moving_a_control_redraws(book):
     assert bytes(book["image"].value)[1:4] == b"PNG"
 
 
-def test_no_site_or_amplitude_compiles_anything_new(book):
+def test_the_sliders_come_before_any_explanation():
+    cells = json.loads(NOTEBOOK.read_bytes())["cells"]
+    sliders = next(n for n, cell in enumerate(cells) if "widgets.VBox" in "".join(cell["source"]))
+    assert cells[1]["metadata"]["tags"] == ["parameters"]
+    assert all("hide-input" in cell["metadata"].get("tags", []) for cell in cells[2 : sliders + 1])
+    # Someone who only reads finds a picture in their place.
+    assert any("image/png" in shown.get("data", {}) for shown in cells[sliders]["outputs"])
+
+
+def test_after_one_weak_and_one_strong_noise_nothing_new_is_compiled(book):
     from rmlib._engines.compiler.kernels import _compiled
 
+    for sigma in [0.1, 1.0]:  # noise that can take h to zero has code of its own
+        book["run"]("h", sigma, 1, **book["baseline"])
     before = _compiled.cache_info().misses
     for site, sigma in zip("rKahbm", np.linspace(0, 0.6, 6), strict=True):
         book["run"](site, sigma, 1, **book["baseline"])
