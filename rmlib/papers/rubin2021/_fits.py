@@ -11,7 +11,7 @@ from scipy.stats import ks_1samp
 
 from ..._checks import Array, finite_array, require
 from ..._series.bootstrap import bootstrap
-from ..._style import COLORS
+from ..._style import COLORS, LOOKS
 
 _BLOCK = 5  # consecutive cycles that may be correlated
 _RESAMPLES = 50  # few, because each one is sorted twice
@@ -113,14 +113,14 @@ def draw_lognormal_fits(axes: Axes, densities: ArrayLike) -> None:
     bins = np.linspace(np.quantile(logs, _TAIL), logs.max(), _BINS + 1)
     counts = np.histogram(logs, bins)[0]
     heights = counts / len(logs) / np.diff(bins)
-    axes.stairs(heights, bins, fill=True, color=COLORS["grey"], alpha=0.45, label="simulated")
+    axes.stairs(heights, bins, fill=True, **LOOKS["simulated"], alpha=0.35, label="simulated")
 
     grid = np.linspace(bins[0], bins[-1], 200)
     depths = -grid
     depth_curve = _normal_curve(np.log(-logs), np.log(depths)) / depths  # d ln(depth) / d depth
     density_curve = _normal_curve(logs, grid)
-    axes.plot(grid, depth_curve, color=COLORS["red"], label="lognormal depth")
-    axes.plot(grid, density_curve, "--", color=COLORS["blue"], label="lognormal density")
+    axes.plot(grid, depth_curve, color=COLORS["orange"], linewidth=2, label="lognormal depth")
+    axes.plot(grid, density_curve, **LOOKS["theory"], label="lognormal density")
 
 
 def _sample(name: str, values: Any) -> Array:
