@@ -122,14 +122,24 @@ def test_a_gap_is_unbiased_and_its_standard_error_is_its_scatter():
     np.testing.assert_allclose(found["share left"], found.SDE / 2)
 
 
-@pytest.mark.parametrize(("gap", "slope", "verdict"), [(0.3, 2, "agrees"), (1, 0, "differs")])
+@pytest.mark.parametrize(("gap", "slope", "verdict"), [(0.3, 2, "agrees"), (1, -2, "differs")])
 def test_the_claims_about_a_diagram_can_go_either_way(gap, slope, verdict, tmp_path):
     diagram = made_up(np.random.default_rng(1), gap, slope)
     report = Report("barraquand2023", "fig02", str(tmp_path))
     diagram.score_gaps(report, "noise removes the sensitivity")
     diagram.score_growth(report, "smooth growth")
     report.scorecard()
-    assert list(pd.read_csv(tmp_path / "fig02.scorecard").verdict) == [verdict] * 3
+    rows = pd.read_csv(tmp_path / "fig02.scorecard")
+    assert list(rows.verdict) == [verdict] * 3
+    assert list(rows.counted) == ["yes", "no", "yes"]  # the troughs are our own question
+
+
+def test_a_gap_at_the_cut_off_decides_nothing(tmp_path):
+    diagram = made_up(np.random.default_rng(1), 0.5)  # a quarter of the gap without noise
+    report = Report("barraquand2023", "fig02", str(tmp_path))
+    diagram.score_gaps(report, "noise removes the sensitivity")
+    report.scorecard()
+    assert set(pd.read_csv(tmp_path / "fig02.scorecard").verdict) == {"inconclusive"}
 
 
 def test_a_failed_run_is_left_out_of_the_gaps_and_blank_in_the_figure():
@@ -138,7 +148,8 @@ def test_a_failed_run_is_left_out_of_the_gaps_and_blank_in_the_figure():
     assert diagram.gaps().SDE["peaks"] == pytest.approx(0.3, abs=0.04)
     figure, grid = plt.subplots(3, 2)
     diagram.draw(grid)
-    blank = grid[1, 0].collections[0].get_array().mask.all(axis=0)
+    left, right = (path.vertices[:, 0] for path in grid[1, 0].collections[0].get_paths())
+    blank = (left.max() < diagram.K) & (right.min() > diagram.K)
     plt.close(figure)
     assert list(np.flatnonzero(blank)) == [50]
 

@@ -13,7 +13,7 @@ from ..._checks import Array
 from ..._models.noise import LogOU
 from ..._models.sde import SDE
 from ..._series.bootstrap import Estimate
-from ..._style import COLORS, panel
+from ..._style import LOOKS, panel
 from ._model import RESPONSES, Models, _grid
 from ._runs import RESPONSE_COLORS, ln_prey
 
@@ -21,10 +21,13 @@ if TYPE_CHECKING:
     from ..._notebook.report import Report
 
 _LEVELS = {"peaks": 97.5, "troughs": 2.5}
-_LINEAR = 4  # an axis of ln(prey) is linear to about this size, and logarithmic beyond
-_TICKS = [0, -3, -10, -30, -100, -300, -1000, -3000]
-_HIGHEST_LOG = 4  # the top of an axis of ln(prey)
-_EDGES = 71  # of the shaded cells in a column
+_LOG_LIMITS = (-45, 5)  # of an axis of ln(prey), as in the author's scripts
+# Each shade of a cloud: the percentiles that it spans, and its opacity.
+_SHADES = {
+    "every density visited": ((0, 100), 0.2),
+    "the middle 95% of the time": ((2.5, 97.5), 0.45),
+    "the middle half of the time": ((25, 75), 1.0),
+}
 _BANDS = 10
 _FEWEST_IN_BAND = 3  # a standard error needs a second difference
 _FEWEST_K = 2 * _FEWEST_IN_BAND
@@ -79,15 +82,16 @@ class Diagram:
         """Score a claim that noise removes the sensitivity, for the peaks and for the troughs.
 
         The two rows go to `report` under the name `quantity`. `reading` names the way in which
-        the paper was read, if there are several.
+        the paper was read, if there are several. Only the peaks count: the paper compares them.
         """
         for name, (share, se) in self.gaps()[["share left", "se of share"]].iterrows():
             report.claim(
                 quantity,
                 share,
                 se,
-                holds=share < _SHARE_LEFT,
-                test="noise leaves less than a quarter of the gap between the responses",
+                test="the share of the gap between the responses that noise leaves",
+                below=_SHARE_LEFT,
+                counted=name == "peaks",
                 reading=f"{reading}, {name}" if reading else name,
                 why="Noise widens this gap" if share > 1 else "Noise narrows this gap by less",
             )
@@ -104,57 +108,43 @@ class Diagram:
             errors_of_rises = np.hypot(errors[1:], errors[:-1])  # bands are independent
             rises += zip(np.diff(means), errors_of_rises, strict=True)
         least, se = min(rises)
-        test = "the least rise of the peaks from one band of K to the next is positive"
-        report.claim(quantity, least, se, holds=least > 0, test=test)
+        test = "the least rise of the peaks from one band of K to the next"
+        report.claim(quantity, least, se, test=test, above=0)
 
     def draw(self, grid: np.ndarray) -> None:
-        """Draw ln(prey) and prey on `grid`: two axes for each response, then two for all."""
-        peaks = np.exp(self._percentiles(self.sde, "peaks"))
-        depth = 1.2 * min(float(np.nanmin(run)) for run in self.sde.values())
-        top = 1.6 * np.nanmax(peaks)  # which leaves room for the legend
-        # The cells are of equal height on the asinh scale of the axis.
-        heights = np.linspace(np.asinh(depth / _LINEAR), np.asinh(_HIGHEST_LOG / _LINEAR), _EDGES)
-        log_edges = _LINEAR * np.sinh(heights)
-        edges = np.linspace(0, top, _EDGES)
+        """Draw on `grid`: ln(prey) and prey for each response, then a row for all the peaks."""
+        top = np.exp(max(np.nanmax(run) for run in self.sde.values()))
         for (left, right), response in zip(grid[:-1], self.sde, strict=True):
             sde = self.sde[response]
             ode = self.ode[response]
-            _draw_cloud(left, self.K, sde, ode, log_edges)
-            _draw_cloud(right, self.K, np.exp(sde), np.exp(ode), edges)
-            right.plot(peaks[response], color=COLORS["black"], linewidth=0.9)
-        self._draw_together(*grid[-1])
-        self._label(grid, depth, top)
+            _draw_cloud(left, self.K, sde, ode)
+            _draw_cloud(right, self.K, np.exp(sde), np.exp(ode))
+            left.set(ylabel="ln(prey)", ylim=_LOG_LIMITS)
+            right.set(ylabel="prey", ylim=(-0.03 * top, top))
+        self._draw_peaks(*grid[-1])
 
-    def _label(self, grid: np.ndarray, depth: float, top: float) -> None:
-        """Add titles, scales and the key. ln(prey) goes down to `depth`, and prey up to `top`."""
-        titles = [RESPONSES[response] for response in self.sde for _ in range(2)]
-        titles += ["Troughs together (2.5th percentile)", "Peaks together (97.5th percentile)"]
+        scales = ["logarithmic scale", "plain scale"]
+        titles = [f"{RESPONSES[response]}, {scale}" for response in self.sde for scale in scales]
+        titles += ["The peaks without noise", "The peaks with noise"]
         for axes, letter, title in zip(grid.flat, "abcdefgh", titles, strict=False):
-            panel(axes, letter, title, xlim=(0, self.K[-1]))
-        for left, right in grid:
-            left.set_yscale("asinh", linear_width=_LINEAR)
-            left.set_yticks(_TICKS, [f"{tick}".replace("-", "−") for tick in _TICKS])
-            left.minorticks_off()
-            left.set(ylabel="ln(prey)", ylim=(depth, _HIGHEST_LOG))
-            right.set(ylabel="prey", ylim=(-0.02 * top, top))
-        grid[0, 1].plot([], "s", color="0.6", label="SDE: time spent")
-        grid[0, 1].plot([], color=COLORS["black"], linewidth=0.9, label="SDE: 97.5th percentile")
-        grid[0, 1].plot([], ".", color=COLORS["red"], label="ODE: least and greatest")
-        grid[0, 1].legend(loc="upper left", labelspacing=0.2)
+            panel(axes, f"({letter})", title, xlim=(0, self.K[-1]))
+        key = grid[0, 0].get_legend_handles_labels()
+        grid[0, 0].figure.legend(*key, loc="outside upper center", ncols=len(_SHADES) + 1)
 
-    def _draw_together(self, left: Axes, right: Axes) -> None:
-        for axes, name, scale in [(left, "troughs", np.positive), (right, "peaks", np.exp)]:
-            bands = self._bands(self.sde, name)
-            means = pd.DataFrame([band.reset_index().mean() for band in bands]).set_index("K")
-            without = self._percentiles(self.ode, name)
-            for response in self.sde:
-                color = RESPONSE_COLORS[response]
-                label = RESPONSES[response]
-                axes.plot(scale(means[response]), "o-", color=color, markersize=3, label=label)
-                axes.plot(scale(without[response]), "--", color=color, linewidth=1)
-            axes.set_xlabel("carrying capacity $K$")
-        right.plot([], "--", color=COLORS["grey"], linewidth=1, label="ODE")
-        right.legend(loc="upper left", ncols=2, labelspacing=0.2)
+    def _draw_peaks(self, left: Axes, right: Axes) -> None:
+        """Lay the responses' peaks over one another: without noise, and in bands of K with it."""
+        quiet = np.exp(self._percentiles(self.ode, "peaks"))
+        bands = self._bands(self.sde, "peaks")
+        noisy = np.exp(pd.DataFrame([band.reset_index().mean() for band in bands]).set_index("K"))
+        for response in self.sde:
+            color = RESPONSE_COLORS[response]
+            left.plot(quiet[response], color=color, label=RESPONSES[response])
+            right.plot(noisy[response], "o-", color=color, label=RESPONSES[response])
+        top = 1.1 * max(np.nanmax(quiet), np.nanmax(noisy))
+        for axes in (left, right):
+            axes.set(xlabel="carrying capacity $K$", ylabel="prey, 97.5th percentile")
+            axes.set_ylim(0, top)
+            axes.legend(loc="upper left")
 
     def _percentiles(self, runs: dict[str, Array], name: str) -> pd.DataFrame:
         found = {key: np.percentile(run, _LEVELS[name], axis=0) for key, run in runs.items()}
@@ -231,11 +221,14 @@ def _mean_along_curve(values: Array) -> Estimate:
     return Estimate(values.mean(), math.sqrt(variance / len(values)))
 
 
-def _draw_cloud(axes: Axes, K: Array, sde: Array, ode: Array, edges: Array) -> None:
-    """Shade each column by its counts, one grey to a factor of ten, and dot the ODE's range."""
-    counts = np.array([np.histogram(run[np.isfinite(run)], edges)[0] for run in sde.T]).T
-    shade = np.ma.masked_equal(np.digitize(counts, [1, 10, 100, 1000]), 0)
-    middles = (edges[1:] + edges[:-1]) / 2
-    axes.pcolormesh(K, middles, shade, cmap="Greys", vmin=-0.7, vmax=5.5, rasterized=True)
-    for extreme in (ode.min(axis=0), ode.max(axis=0)):
-        axes.plot(K, extreme, ".", color=COLORS["red"], markersize=2.5, rasterized=True)
+def _draw_cloud(axes: Axes, K: Array, sde: Array, ode: Array) -> None:
+    """Shade where each noisy run spends its time, and draw the range of the run without noise.
+
+    The percentiles of a failed run are NaN, which leaves its column blank.
+    """
+    for label, (levels, opacity) in _SHADES.items():
+        low, high = np.percentile(sde, levels, axis=0)
+        look = {**LOOKS["prey"], "alpha": opacity, "linewidth": 0}
+        axes.fill_between(K, low, high, step="mid", label=label, **look)
+    axes.plot(K, ode.min(axis=0), **LOOKS["theory"], label="least and greatest without noise")
+    axes.plot(K, ode.max(axis=0), **LOOKS["theory"])

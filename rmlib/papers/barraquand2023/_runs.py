@@ -11,10 +11,11 @@ from ..._checks import Array, known, whole
 from ..._dynamics.solve_ode import solve_ode
 from ..._engines.simulate import simulate
 from ..._series.spectrum import periodogram
-from ..._style import COLORS, panel
+from ..._style import COLORS, LOOKS, panel
 from ._model import RESPONSES, Models, _grid
 
-RESPONSE_COLORS = {"holling": COLORS["blue"], "ivlev": COLORS["orange"], "tanh": COLORS["green"]}
+# Green, red and purple are taken by the prey, the predator and the paper.
+RESPONSE_COLORS = {"holling": COLORS["blue"], "ivlev": COLORS["orange"], "tanh": COLORS["black"]}
 _STEP = 0.05  # the author's
 _HIGHEST_FREQUENCY = 0.2
 
@@ -169,15 +170,16 @@ def draw_trajectories(grid: np.ndarray, models: Models, duration: float, *, seed
     >>> figure, grid = plt.subplots(1, 2, squeeze=False)
     >>> barraquand2023.draw_trajectories(grid, {"holling": barraquand2023.model()}, 50, seed=1)
     >>> [line.get_label() for line in grid[0, 0].lines]
-    ['SDE', 'ODE']
+    ['with noise', 'without noise']
     """
     letters = iter("abcdef")
     for row, (response, each) in zip(grid, models.items(), strict=True):
         noisy = simulate(each, duration, seed=_stream(seed, response), step=_STEP, every=0.25)
         orbit = solve_ode(each, duration, every=0.25)
         for axes, name, species in zip(row, "xy", ["prey", "predator"], strict=True):
-            axes.plot(noisy.t, noisy[name], color=COLORS["blue"], linewidth=1, label="SDE")
-            axes.plot(orbit[name], "--", color=COLORS["black"], linewidth=1.1, label="ODE")
-            panel(axes, next(letters), RESPONSES[response], ylabel=species, xlim=(0, duration))
+            axes.plot(noisy.t, noisy[name], **LOOKS[species], linewidth=1, label="with noise")
+            axes.plot(orbit[name], **LOOKS["theory"], linewidth=1.1, label="without noise")
+            letter = f"({next(letters)})"
+            panel(axes, letter, RESPONSES[response], ylabel=species, xlim=(0, duration))
     for axes in grid[-1]:
         axes.set_xlabel("time")
