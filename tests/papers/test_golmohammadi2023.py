@@ -94,3 +94,11 @@ def test_only_a_path_that_brushes_the_centre_is_a_close_pass():
 def test_impossible_requests_name_their_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize(("tau", "a"), [(0.2, 1), (0.5, 0.5), (0.8, 2)])
+def test_the_radius_at_the_threshold_is_that_of_the_hopf_normal_form(tau, a):
+    gamma = 0.001
+    model = paper.model(25_000, (1 + gamma) * paper.hopf_threshold(tau, a), tau, a)
+    radius = paper.polar(model, rmlib.limit_cycle(model).orbit)[1].mean()
+    assert radius**2 == pytest.approx(8 * a**2 * tau * gamma / (1 + tau), rel=0.02)
