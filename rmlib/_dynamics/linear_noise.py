@@ -56,6 +56,7 @@ class LinearNoise:
         # s and ρ are measured in units in which their variances are of order one, however weak
         # the noise. The units are bounds, so that an effect that cancels is not magnified.
         sources = np.concatenate([coloured.pushes, white], axis=1)
+        # In the subscripts, i is s or ρ, v a variable, j a source of noise and t a time.
         bounds = np.einsum("ivt,vjt->ijt", np.abs(projections), np.abs(sources))
         largest = bounds.max(axis=(1, 2), initial=0)
         self.units = np.where(largest > 0, largest, 1.0)
@@ -87,7 +88,8 @@ class LinearNoise:
         """The variance of the time between two crossings of a section, in the stationary state.
 
         The cycle crosses the section at the time `start`. A path crosses it early by w · v, which
-        is s + `lead_per_amplitude` ρ. A period errs by the change in that over one turn.
+        is s + `lead_per_amplitude` ρ. `PhaseResponse.period_variance` finds that factor from
+        the section's slope. A period errs by the change in w · v over one turn.
         """
         monodromy, covariance = self._one_turn(start)
         # The displacement's stationary covariance S solves S = M S Mᵀ + Σ.

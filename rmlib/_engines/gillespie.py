@@ -226,6 +226,8 @@ class GillespieBlock(Block):
         """Fail the active lanes that would never end, at the pace of their last events."""
         time = self.table[TIME]
         gained = time - earlier_time_by_path[self.table[PATH].astype(int)]
+        # An active lane took BUDGET events to gain that time, so it needs (end - time) BUDGET /
+        # gained more. The test is multiplied out, since it may have gained nothing.
         exploded = (end - time) * BUDGET > _MOST_EVENTS * gained
         exploded[self.active :] = False
         self.table[EVENT_TIME, exploded] = np.nan

@@ -1,6 +1,7 @@
 """Mean-reverting processes that make a parameter fluctuate about its set value.
 
-A kind of noise is one subclass of `Noise`. The engines and the theory ask nothing else of it.
+A kind of noise is one subclass of `Noise`. The engines use only its `_advance`. The theory of weak
+noise uses `_amplitude`, and takes it to return to its set value at the rate gamma.
 """
 
 from abc import ABC, abstractmethod

@@ -40,6 +40,7 @@ def split(
         if not loops:
             body += ending
             used += [result for result in results if result in every_local]
+        # A value has a place only if a later loop has asked for it.
         stores = [f"{places[line.local]} = {line.local}" for line in group if line.local in places]
 
         computed = {line.local for line in group}

@@ -77,7 +77,8 @@ class Program:
     def compile_start(self, first: Mapping[str, Term]) -> int:
         """The kernel that fills the rows in `first`, and the derived rows. Compile it last."""
         rule = Rule({**first, **self._derived})
-        return load(self._source(rule, [*rule.updates.values(), rule.flag], derived={}))
+        terms = with_formulas([*rule.updates.values(), rule.flag])
+        return load(self._source(rule, terms, derived={}))
 
     def new_table(self, start_kernel: int, values: Mapping[str, Array], paths: range) -> Array:
         """The table, shape (rows, LANES), of `paths` at time zero."""
