@@ -1,7 +1,7 @@
 from ._checks import ModelError as ModelError
 from ._checks import NoCycleError as NoCycleError
 from ._checks import SimulationError as SimulationError
-from ._cycles.partition import drop_extinct as drop_extinct
+from ._cycles.extinction import drop_extinct as drop_extinct
 from ._cycles.partition import partition_cycles as partition_cycles
 from ._cycles.period_spread import period_spread as period_spread
 from ._cycles.simulate_cycles import simulate_cycles as simulate_cycles
@@ -11,6 +11,7 @@ from ._dynamics.phase_response import PhaseResponse as PhaseResponse
 from ._dynamics.phase_response import phase_response as phase_response
 from ._dynamics.sections import cycle_sections as cycle_sections
 from ._dynamics.solve_ode import solve_ode as solve_ode
+from ._dynamics.spectrum import linear_noise_spectrum as linear_noise_spectrum
 from ._engines.paths import Paths as Paths
 from ._engines.simulate import simulate as simulate
 from ._engines.simulate import stream as stream

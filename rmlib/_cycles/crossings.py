@@ -17,18 +17,18 @@ PATH, SECTION, TIME, STATE = range(4)
 
 
 @inline
-def _no_floats() -> list[float]:
+def no_floats() -> list[float]:
     """An empty list. numba cannot tell the type of a bare [] that is only ever extended."""
     return [float64(0) for _ in range(0)]
 
 
 @inline
-def _height(line: Array, values: Array, sample: int, path: int) -> float:
-    """How far a sample is beyond a section, given as its weights and then its level."""
-    height = -line[-1]
-    for j in range(len(line) - 1):
-        height += line[j] * values[j, sample, path]
-    return height
+def height(lines: Array, section: int, values: Array, sample: int, path: int) -> float:
+    """How far a sample is beyond a section, whose line is its weights and then its level."""
+    total = -lines[section, -1]
+    for j in range(lines.shape[1] - 1):
+        total += lines[section, j] * values[j, sample, path]
+    return total
 
 
 @jit
@@ -57,7 +57,7 @@ def scan(
             awaited_lines[j, path] = lines[awaited[path], j]
     before = np.empty(paths)  # the heights at the previous sample
     after = np.full(paths, np.nan)  # and at this one. NaN lets the first sample cross nothing.
-    found = _no_floats()
+    found = no_floats()
 
     for i in range(len(times)):
         for path in range(paths):
@@ -76,7 +76,7 @@ def scan(
                     found.extend(_cross(times, values, lines, awaited, lowest, i, path))
                     for j in range(variables + 1):
                         awaited_lines[j, path] = lines[awaited[path], j]
-                    after[path] = _height(lines[awaited[path]], values, i, path)
+                    after[path] = height(lines, awaited[path], values, i, path)
 
         for j in range(variables):
             for path in range(paths):
@@ -97,11 +97,11 @@ def _cross(
     """The crossings, row after row, on the way to sample i, which may pass several sections."""
     variables = len(lowest)
     state = np.empty(variables)
-    found = _no_floats()
+    found = no_floats()
     last_share = 0.0
     for _ in range(len(lines)):
-        before = _height(lines[awaited[path]], values, i - 1, path)
-        after = _height(lines[awaited[path]], values, i, path)
+        before = height(lines, awaited[path], values, i - 1, path)
+        after = height(lines, awaited[path], values, i, path)
         if not before < 0 <= after:
             break
         share = before / (before - after)  # of the way from one sample to the next

@@ -1,15 +1,31 @@
 """Split series into cycles, and cycles into segments, as the samples arrive."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._checks import Array, finite_array, non_negative
-from .._dynamics.sections import Sections
+from .._checks import Array, finite_array
+from .._dynamics.inequalities import Sections
 from .._engines.paths import Paths
 from .crossings import PATH, SECTION, STATE, TIME, scan
+from .rays import Cloud, as_rays, touch
+from .winding import wind
+
+JITTER = (
+    "noise carries the path back and forth where the sections meet, so the number of cycles "
+    "depends on the time between samples. Use two sections with a gap between them, such as "
+    "{'high': 'x > 0.6', 'low': 'x < 0.4'}"
+)
+
+# Second differences over two samples have twice the variance of those over one if the noise is
+# white, 8 times if it is in the slope, and 16 times if there is none.
+_ROUGH = 4
+_FEWEST_SAMPLES = 12  # in a turn, for a straight line between two to pass the centre rightly
+_NEAR_CENTRE = 1.0  # in standard deviations, for the point at which sections meet
+_FEWER_BY_HALVING = 0.9  # the share of the cycles left by every other sample, if they are jitter
 
 
 class Partition:
@@ -25,6 +41,7 @@ class Partition:
         self.awaited = np.zeros(paths, np.int64)
         self.crossings = np.zeros(paths, np.int64)
         self.last_crossing = np.zeros(paths)
+        self._debts = np.zeros(paths, np.int64)
         self._lowest = np.full((len(variables), paths), np.inf)
         self._found: list[Array] = []
 
@@ -35,7 +52,12 @@ class Partition:
 
     def feed(self, times: Array, values: Array) -> None:
         """Take samples, shape (variables or more, times, paths), starting with the last one fed."""
-        found = scan(times, values, self.sections.lines, self.awaited, self._lowest)
+        lines = self.sections.lines
+        halves = self.sections.halves
+        if halves is None:
+            found = scan(times, values, lines, self.awaited, self._lowest)
+        else:
+            found = wind(times, values, lines, halves, self.awaited, self._debts, self._lowest)
         paths = found[:, PATH].astype(int)
         np.add.at(self.crossings, paths, 1)
         np.maximum.at(self.last_crossing, paths, found[:, TIME])
@@ -80,6 +102,9 @@ def partition_cycles(
 ) -> pd.DataFrame:
     """Split an observed or simulated series into cycles, as `simulate_cycles` does.
 
+    If the series is rough with white noise, and the sections meet near its mean, a cycle is one
+    net turn about the point where they meet.
+
     Parameters
     ----------
     series : DataFrame or Paths
@@ -104,47 +129,59 @@ def partition_cycles(
         names = list(series.names)
         times = series.t
         values = series.values
+        populations = list(series._zeros)
     elif isinstance(series, pd.DataFrame):
         names = list(series.columns)
         times = finite_array("the index of times", series.index)
         values = series.to_numpy().T[:, :, None]  # as one path
+        populations = series.attrs.get("populations", [])
     else:
         raise ValueError(f"series must be a DataFrame or Paths, not {type(series).__name__}")
     if np.any(np.diff(times) <= 0):
         raise ValueError("the times must increase from each row to the next")
     values = np.ascontiguousarray(finite_array("every value of the series", values))
-    partition = Partition(Sections.parse(sections, names, cut), names, values.shape[2])
-    partition.feed(times, values)
-    return partition.table(list(sections))
+    lines = Sections.parse(sections, names, cut)
+    partition = _partitioned(lines, names, times, values)
+    if touch(lines) and _is_rough(lines, values):
+        partition = _without_jitter(partition, times, values)
+    table = partition.table(list(sections))
+    # For `drop_extinct`
+    if populations and set(populations) <= set(names):
+        table.attrs.update(variables=names, populations=list(populations))
+    else:
+        table.attrs["in sections"] = [x for k, x in enumerate(names) if lines.lines[:, k].any()]
+    return table
 
 
-def drop_extinct(cycles: pd.DataFrame, floor: float = 1e-5) -> pd.DataFrame:
-    """The cycles in which no variable fell below `floor`.
+def _partitioned(lines: Sections, names: Sequence[str], times: Array, values: Array) -> Partition:
+    partition = Partition(lines, names, values.shape[2])
+    partition.feed(np.ascontiguousarray(times), np.ascontiguousarray(values))
+    return partition
 
-    The filter removes long cycles, so report the share dropped with any result.
 
-    Parameters
-    ----------
-    cycles : DataFrame
-        From `simulate_cycles` or `partition_cycles`.
-    floor : float
-        The lowest density allowed. The default is the extinction threshold of Rubin et al.
+def _is_rough(lines: Sections, values: Array) -> bool:
+    """Whether a variable of the sections moves from sample to sample as under white noise."""
+    for x in values[lines.lines[:, :-1].any(axis=0)]:
+        near = x[2:] - 2 * x[1:-1] + x[:-2]
+        far = x[4:] - 2 * x[2:-2] + x[:-4]
+        if len(far) and np.sum(far**2) < _ROUGH * np.sum(near**2):
+            return True
+    return False
 
-    Returns
-    -------
-    DataFrame
-        The rows that are kept, with their index.
 
-    Examples
-    --------
-    >>> import rmlib
-    >>> model = rmlib.RosenzweigMacArthur().with_noise(h=rmlib.CIR(sigma=0.3))
-    >>> cycles = rmlib.simulate_cycles(model, 200, seed=1)
-    >>> kept = rmlib.drop_extinct(cycles)
-    >>> len(kept) < len(cycles), bool(kept.min_x.min() >= 1e-5)
-    (True, True)
-    """
-    lowest = cycles.filter(regex="^min_")
-    if lowest.shape[1] == 0:
-        raise ValueError("cycles must come from simulate_cycles or partition_cycles")
-    return cycles[lowest.min(axis=1) >= non_negative("floor", floor)]
+def _without_jitter(plain: Partition, times: Array, values: Array) -> Partition:
+    """Count net turns instead, if the sections allow that. Otherwise warn if it matters."""
+    lines = plain.sections
+    count = plain.cycles.clip(0).sum()
+    # The mean period weighted by time is that of the true turns, however many others there are.
+    periods = plain.table([]).period.to_numpy()
+    if not count or periods @ periods / periods.sum() < _FEWEST_SAMPLES * np.median(np.diff(times)):
+        return plain
+    if rays := as_rays(lines, Cloud.of(values), _NEAR_CENTRE):
+        net = _partitioned(rays, plain.variables, times, values)
+        if net.cycles.max() > 0:
+            return plain if np.array_equal(net.crossings, plain.crossings) else net
+    halved = _partitioned(lines, plain.variables, times[::2], values[:, ::2])
+    if halved.cycles.clip(0).sum() < _FEWER_BY_HALVING * count - 1:
+        warnings.warn(JITTER, stacklevel=3)
+    return plain

@@ -6,9 +6,12 @@ order the estimate errs as that mean does (the delta method). So one rule gives 
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from .._checks import Array, finite_array, whole
 
+_SAME_TIME = 1e-12  # as a share of the latest
 _MOST_BATCHES = 100
 _FEWEST_BATCHES = 5
 _MEMORIES_PER_BATCH = 5  # a memory is lags + 1 cycles; batches this long are nearly independent
@@ -20,7 +23,8 @@ def period_spread(cycles: pd.DataFrame, *, lags: int = 3) -> pd.DataFrame:
     Parameters
     ----------
     cycles : DataFrame
-        From `simulate_cycles` or `partition_cycles`.
+        From `simulate_cycles` or `partition_cycles`, or several such tables joined by
+        ``pd.concat``.
     lags : int
         How many later cycles a period may be correlated with. Make ``multiplier ** lags``
         small, and let the cycles outlast any parameter's memory.
@@ -51,6 +55,8 @@ def period_spread(cycles: pd.DataFrame, *, lags: int = 3) -> pd.DataFrame:
         needed = _FEWEST_BATCHES * shortest_batch
         raise ValueError(f"lags = {lags} needs {needed} cycles, not {len(cycles)}")
 
+    if cycles.duplicated(["path", "cycle"]).any():
+        cycles = cycles.assign(path=_paths_of_batches(cycles))
     cycles = cycles.sort_values(["path", "cycle"])
     periods = finite_array("every period", cycles.period)
     mean = periods.mean()
@@ -65,6 +71,31 @@ def period_spread(cycles: pd.DataFrame, *, lags: int = 3) -> pd.DataFrame:
     }
     rows = [(x.mean(), _standard_error(x, batches)) for x in shares.values()]
     return pd.DataFrame(rows, list(shares), ["value", "se"])
+
+
+def _paths_of_batches(cycles: pd.DataFrame) -> Array:
+    """A number for each path, in a table whose batches each number their paths from zero."""
+    if "start" not in cycles:
+        raise ValueError(
+            "cycles repeats a path and cycle, as joined batches do. Keep the column `start`, by "
+            "which they are told apart, or give each batch's paths numbers of their own"
+        )
+    if cycles.duplicated(["path", "cycle", "start", "period"]).any():
+        raise ValueError("cycles holds the same cycle twice. Give each batch a seed of its own")
+    # A cycle's successor is the next one of its path's number that starts just as it ends.
+    rows = cycles[["path", "cycle", "start"]].assign(row=np.arange(len(cycles)))
+    ends = rows.assign(cycle=rows.cycle + 1, start=(cycles.start + cycles.period).to_numpy())
+    links = pd.merge_asof(
+        ends.sort_values("start"),
+        rows.sort_values("start"),
+        on="start",
+        by=["path", "cycle"],
+        direction="nearest",
+        tolerance=_SAME_TIME * ends.start.abs().max(),
+    ).dropna()
+    pairs = (links.row_x.to_numpy(int), links.row_y.to_numpy(int))
+    graph = coo_array((np.ones(len(links)), pairs), shape=(len(rows), len(rows)))
+    return connected_components(graph, directed=False)[1]
 
 
 def _covariance(cycles: pd.DataFrame, lag: int) -> Array:

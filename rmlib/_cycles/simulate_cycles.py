@@ -1,34 +1,31 @@
 """Simulate until a number of cycles is complete, keeping only their measurements."""
 
-import math
+import warnings
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from .._checks import Array, NoCycleError, Seed, positive, require_memory, whole
-from .._dynamics.limit_cycle import LimitCycle, limit_cycle
-from .._dynamics.sections import Sections, cycle_sections
+from .._dynamics.inequalities import Sections
+from .._dynamics.limit_cycle import limit_cycle
 from .._engines.block import Block, Samples
 from .._engines.ensemble import Ensemble
 from .._engines.threads import Cancelled
 from .._models.model import Model, equations_of, why_no_cycle
+from .cautions import by_net_turns, is_jittery, warn_of_copies, warn_of_loops
 from .crossings import STATE
-from .partition import Partition
+from .partition import JITTER, Partition
+from .plan import make_plan
 
 _CHUNK = 2048  # samples held at a time: few enough to stay in the processor's cache
 _BYTES_PER_VALUE = 32.0  # of a crossing, counting the copies made on the way to the table
 _FEWEST_STEPS_PER_PERIOD = 10
-_START_DIGITS = 4  # beyond the first
-
-# The burn-in lasts until this share of a displacement from the cycle is left, within two limits.
-_REMEMBERED = 0.05
-_SHORTEST_BURN_IN = 2
-_LONGEST_BURN_IN = 200
 
 # How long a path may go without a crossing, by default
 _PATIENCE_IN_PERIODS = 100
-_PATIENCE_IN_STEPS = 200_000  # if there is no limit cycle
+_PATIENCE_IN_STEPS = 200_000  # if no period is known
 
 
 def simulate_cycles(
@@ -50,6 +47,9 @@ def simulate_cycles(
     Paths start on the noise-free limit cycle, if there is one. Each stops at its share of
     `count`, not at a time, which would favour short cycles.
 
+    If the model instead spirals in to an equilibrium, noise sustains the cycles. A cycle is then
+    one net turn about that point: a turn backwards must be made up before the next one counts.
+
     Parameters
     ----------
     model : SDE or Network
@@ -60,14 +60,15 @@ def simulate_cycles(
         Each segment's name, and the linear inequality that becomes true on entering it, as
         in ``{"A": "y < 0.12", "B": "x > 0.2"}``. A crossing counts only in that direction
         and in that order. Keep them well apart: noise can carry a path back and forth across
-        one line. By default, `cycle_sections` of the limit cycle.
+        one line. By default, `cycle_sections` of the limit cycle, or six rays from the
+        equilibrium. Under white noise, lines of your own through it count net turns too.
     cut : str, optional
         The segment with which a cycle starts: by default the first.
     step : float
         The time step, and the interval within which a crossing is interpolated.
     burn_in_cycles : int, optional
-        The cycles discarded from each path. By default two, or as many as it takes for the
-        limit cycle to forget 95% of a displacement, up to 200.
+        The cycles discarded from each path. By default two, or five about an equilibrium, or as
+        many as it takes to forget 95% of a displacement, up to 200.
     patience : float, optional
         How long a path may go without a crossing before `NoCycleError` is raised. By default
         100 noise-free periods, or else 200,000 steps.
@@ -88,32 +89,28 @@ def simulate_cycles(
     >>> len(cycles), round(cycles.period.median())
     (1000, 29)
     """
-    variables = equations_of(model).variables
+    equations = equations_of(model)
+    variables = equations.variables
     count = whole("count", count)
     step = positive("step", step)
-    cycle: LimitCycle | None
-    if sections is None:
-        cycle = limit_cycle(model)
-        sections = cycle_sections(cycle)
-    else:
-        cycle = _cycle_if_any(model)
-    lines = Sections.parse(sections, variables, cut)
-    if cycle and step > cycle.period / _FEWEST_STEPS_PER_PERIOD:
-        raise ValueError(f"step = {step:g} is too long for a period of {cycle.period:.4g}")
+    plan = make_plan(model, sections, keep_start=burn_in_cycles is not None)
+    lines = plan.sections.starting_at(cut)
+    if plan.period and step > plan.period / _FEWEST_STEPS_PER_PERIOD:
+        raise ValueError(f"step = {step:g} is too long for a period of {plan.period:.4g}")
     if patience is None:
-        patience = _PATIENCE_IN_PERIODS * cycle.period if cycle else _PATIENCE_IN_STEPS * step
+        patience = _PATIENCE_IN_PERIODS * plan.period if plan.period else _PATIENCE_IN_STEPS * step
     patience = positive("patience", patience)
     if burn_in_cycles is None:
-        burn_in_cycles = _burn_in(cycle)
+        burn_in_cycles = plan.burn_in
     burn_in = whole("burn_in_cycles", burn_in_cycles, least=0)
     values_per_crossing = STATE + 2 * len(variables)
     require_memory(
-        _BYTES_PER_VALUE * count * len(sections) * values_per_crossing,
+        _BYTES_PER_VALUE * count * len(lines.names) * values_per_crossing,
         f"a table of {count:,} cycles",
         "Summarise it in batches, with the seeds (seed, 0), (seed, 1) and so on.",
     )
     ensemble = Ensemble(
-        _started_on(cycle, model) if cycle else model,
+        plan.model,
         seed=seed,
         paths=min(whole("paths", paths), count),
         step=step,
@@ -121,48 +118,36 @@ def simulate_cycles(
         threads=threads,
     )
 
-    def run(block: Block) -> pd.DataFrame:
+    def run(block: Block, lines: Sections) -> pd.DataFrame:
         # The cycles are dealt out to the paths in turn, so the first paths may have one more.
         shares = (count - 1 - np.array(block.paths)) // ensemble.paths + 1
         wanted = burn_in + shares
-        table = _follow(model, block, lines, wanted, patience).table(list(sections))
+        table = _follow(model, block, lines, wanted, patience).table(plan.sections.names)
         # A path runs on until the slowest in its block is done, so it may have cycles to spare.
         table = table[(table.cycle >= burn_in) & (table.cycle < wanted[table.path])]
         return table.assign(path=table.path + block.paths.start, cycle=table.cycle - burn_in)
 
-    return pd.concat(ensemble.map(run), ignore_index=True)
+    cycles = pd.concat(ensemble.map(partial(run, lines=lines)), ignore_index=True)
+    if is_jittery(plan, cycles):
+        if rays := by_net_turns(plan):
+            recount = partial(run, lines=rays.starting_at(cut))
+            cycles = pd.concat(ensemble.map(recount), ignore_index=True)
+        else:
+            warnings.warn(JITTER, stacklevel=2)
+    if sections is None:
+        warn_of_loops(plan, cycles)
+    warn_of_copies(model, plan, cycles)
+    # For `drop_extinct`
+    cycles.attrs.update(variables=list(variables), populations=list(equations.populations))
+    return cycles
 
 
-def _cycle_if_any(model: Model) -> LimitCycle | None:
+def _has_cycle(model: Model) -> bool:
     try:
-        return limit_cycle(model) if len(model.variables) == 2 else None
+        limit_cycle(model)
     except NoCycleError:
-        return None  # noise may still drive paths across the given sections
-
-
-def _burn_in(cycle: LimitCycle | None) -> int:
-    """The least n for which multiplier ** n is below `_REMEMBERED`, within the limits."""
-    if cycle is None or cycle.multiplier < _REMEMBERED:
-        return _SHORTEST_BURN_IN
-    turns = math.ceil(math.log(_REMEMBERED) / math.log(cycle.multiplier))
-    return min(max(turns, _SHORTEST_BURN_IN), _LONGEST_BURN_IN)
-
-
-def _started_on(cycle: LimitCycle, model: Model) -> Model:
-    """Start at the prey's peak, rounded so that SciPy's last bits do not reach the paths."""
-    equations = equations_of(model)
-    peak = cycle.orbit.iloc[0]
-    if equations.is_network:
-        return model.with_start(**np.ceil(peak))
-    start = {}
-    for name in equations.variables:
-        size = np.ptp(cycle.orbit[name])
-        if name in equations.populations:
-            size = min(size, peak[name])  # so that a rare population is not rounded to zero
-        if size > 0:
-            places = _START_DIGITS - math.floor(math.log10(size))
-            start[name] = round(float(peak[name]), places)
-    return model.with_start(**start)
+        return False
+    return True
 
 
 def _follow(
@@ -197,7 +182,7 @@ def _stalled(
     extinct = [name for name in equations_of(model).populations if state[name] == 0]
     if extinct:
         cause = f"{' and '.join(extinct)} died out. `simulate` follows paths through extinction."
-    elif len(state) == 2 and _cycle_if_any(model) is None:
+    elif len(state) > 1 and not _has_cycle(model):
         cause = f"Without noise the model has no limit cycle.{why_no_cycle(model)}"
     else:
         cause = "Check that the orbit crosses every section in this order, or raise patience."

@@ -1,40 +1,47 @@
-"""The stable limit cycle of a planar model."""
+"""The stable limit cycle of a model."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import root
 
-from .._checks import Array, NoCycleError, finite_array
-from .._models.model import Model, why_no_cycle
-from .flow import Flow
-from .return_map import converge
+from .._checks import Array, ModelError, finite_array
+from .._messages import listed
+from .._models.model import Model, equations_of
+from .attractor import Cycle, attractor, no_cycle
+from .equilibrium import Equilibrium, centre_of, winding
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # The orbit is tabulated finely enough to draw, and to resolve its fastest part.
 _FEWEST_INTERVALS = 2000
 _INTERVALS_PER_SOLVER_STEP = 20
 
-_NEUTRAL = 1e-5  # a cycle that takes back less than this share of a displacement in a turn
 _AT_REST = 1e-8  # an equilibrium's drift, as a share of the largest on the orbit
+_BELOW_ZERO = -1e-9  # as a share of the variable's largest value. Nearer zero is rounding.
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class LimitCycle:
-    """A stable periodic orbit, from `limit_cycle`. Time 0 is the peak of the first variable.
+    """A stable periodic orbit, from `limit_cycle`.
+
+    Time 0 is the highest peak of the first variable that is not constant on it.
 
     Attributes
     ----------
     period : float
-        The time of one turn.
+        The time of one turn, after which every variable repeats.
     multiplier : float
         The Floquet multiplier: the share of a small displacement that is left after one turn.
+        With more than two variables it is the largest modulus, that of the slowest to fade.
     orbit : DataFrame
         The state at equal times from 0 to the period, both included.
     centre : array
-        The equilibrium that the orbit encloses.
+        The equilibrium that the orbit goes round, or the orbit's mean if there is none.
 
     Examples
     --------
@@ -48,22 +55,43 @@ class LimitCycle:
 
     period: float
     multiplier: float
-    orbit: pd.DataFrame = field(repr=False)
+    orbit: pd.DataFrame
     centre: Array
-    _state: Callable[[Array], Array] = field(repr=False)
+    _state: Cycle  # all that was found, from which any state can be had
 
     def at(self, t: ArrayLike) -> Array:
         """The state at any times `t`, shape (variables, times)."""
-        return self._state(finite_array("t", t) % self.period)
+        return self._state.turn(finite_array("t", t) % self.period)
+
+    def plot(self, axes: "Axes | None" = None) -> "Axes":
+        """Draw every variable through one turn, on `axes` or in a new figure. Returns the axes."""
+        from .plots import plot_turn  # Matplotlib is slow to import
+
+        return plot_turn(self._outline(), axes, f"Limit cycle of period {self.period:.4g}", "value")
+
+    def __repr__(self) -> str:
+        summary = f"period {self.period:.6g}, multiplier {self.multiplier:.3g}"
+        return f"<LimitCycle: {summary}; {ranges(self._outline())}>"
+
+    def _outline(self) -> pd.DataFrame:
+        """Like `orbit`, but at the solver's own times, which resolve however brief a spike."""
+        turn = self._state.turn
+        times = turn.knots(_INTERVALS_PER_SOLVER_STEP, _FEWEST_INTERVALS)
+        return pd.DataFrame(turn(times).T, times, self.orbit.columns)
+
+
+def ranges(table: pd.DataFrame) -> str:
+    """Write "x from 0.1 to 0.9" for each column."""
+    return listed([f"{x} from {v.min():.4g} to {v.max():.4g}" for x, v in table.items()])
 
 
 def limit_cycle(model: Model) -> LimitCycle:
-    """The stable cycle that a planar model reaches from its start, without noise.
+    """The stable cycle that a model reaches from its start, without noise.
 
     Parameters
     ----------
     model : SDE or Network
-        It must have two variables. Only its drift is used.
+        It may have any number of variables. Only its drift is used.
 
     Returns
     -------
@@ -72,7 +100,7 @@ def limit_cycle(model: Model) -> LimitCycle:
     Raises
     ------
     NoCycleError
-        If the orbit settles, escapes or does not converge.
+        If the orbit settles, escapes, is neutral or never repeats, as in chaos.
 
     Examples
     --------
@@ -80,38 +108,28 @@ def limit_cycle(model: Model) -> LimitCycle:
     >>> round(rmlib.limit_cycle(rmlib.RosenzweigMacArthur(h=0.15)).period, 2)
     24.63
     """
-    flow = Flow(model)
-    if len(model.variables) != 2:
-        raise ValueError(f"limit_cycle needs two variables, not {', '.join(model.variables)}")
-    try:
-        peak, period = converge(flow)
-    except NoCycleError as error:
-        message = f"{model!r} has no limit cycle from its start: {error}.{why_no_cycle(model)}"
-        raise NoCycleError(message) from None
-
-    solution = flow.solve(peak, period, dense_output=True)
-    intervals = max(_FEWEST_INTERVALS, _INTERVALS_PER_SOLVER_STEP * len(solution.t))
-    times = np.linspace(0, period, intervals + 1)
-    states = flow.densities(solution.sol(times))
-    # In the plane, Liouville's formula gives the multiplier as exp of the divergence's integral.
-    mean_divergence = np.trace(model.jacobian(states[:, :-1])).mean()
-    log_multiplier = mean_divergence * period
-    if log_multiplier > -_NEUTRAL:
-        raise NoCycleError(
-            f"{model!r} has no attracting cycle: it is neutral, or at a bifurcation."
-            f"{why_no_cycle(model)}"
-        )
-    return LimitCycle(
-        period=period,
-        multiplier=float(np.exp(log_multiplier)),
-        orbit=pd.DataFrame(states.T, pd.Index(times, name="t"), model.variables),
-        centre=_centre(model, states),
-        _state=lambda t: flow.densities(solution.sol(t)),
-    )
+    if len(equations_of(model).variables) < 2:
+        raise no_cycle(model, "a cycle needs at least two variables")
+    found = attractor(model)
+    if isinstance(found, Equilibrium):
+        raise no_cycle(model, f"any oscillations die away at {found.chart.show(found.u)}")
+    turn = found.turn
+    intervals = max(_FEWEST_INTERVALS, _INTERVALS_PER_SOLVER_STEP * len(turn.solution.ts))
+    times = np.linspace(0, turn.period, intervals + 1)
+    states = turn(times)
+    centre = _planar_centre(model, states) if len(states) == 2 else None
+    if centre is None:
+        knots = turn.knots(_INTERVALS_PER_SOLVER_STEP)
+        centre = centre_of(found.conserved, knots, turn(knots, floored=True))
+    orbit = pd.DataFrame(states.T, pd.Index(times, name="t"), model.variables)
+    return LimitCycle(float(turn.period), found.multiplier, orbit, centre, found)
 
 
-def _centre(model: Model, states: Array) -> Array:
-    """The equilibrium within the orbit, or the orbit's mean if the search misses it."""
+def _planar_centre(model: Model, states: Array) -> Array | None:
+    """The equilibrium within the orbit, if a quick search finds it.
+
+    A section's rounding can hang on its last bit, and seeded results with it. So this comes first.
+    """
     low = states.min(axis=1)
     high = states.max(axis=1)
     mean = states[:, :-1].mean(axis=1)  # the last state repeats the first
@@ -120,6 +138,19 @@ def _centre(model: Model, states: Array) -> Array:
             found = root(model.drift, guess, jac=model.jacobian, tol=1e-12).x
             fastest = np.abs(model.drift(states)).max(axis=1)
             is_at_rest = np.abs(model.drift(found)) < _AT_REST * fastest
-        if np.all(is_at_rest & (low < found) & (found < high)):
+        if np.all(is_at_rest & (low < found) & (found < high)) and winding(*(states.T - found).T):
             return found
-    return mean
+    return None
+
+
+def require_non_negative(cycle: LimitCycle) -> None:
+    """Refuse a cycle on which a population goes below zero."""
+    orbit = cycle.orbit
+    equations = cycle._state.turn.chart.equations
+    negative = [x for x in equations.populations if orbit[x].min() < _BELOW_ZERO * orbit[x].max()]
+    if negative:
+        signed = [x for x in equations.variables if x in negative or x not in equations.populations]
+        raise ModelError(
+            f"a population cannot be negative, but the cycle has {ranges(orbit[negative])}. "
+            f"If that is meant, make the model with signed={signed}"
+        )

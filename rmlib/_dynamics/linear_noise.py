@@ -1,9 +1,9 @@
-"""Weak noise about a planar limit cycle, as a linear SDE with periodic coefficients.
+"""Weak noise about a limit cycle, as a linear SDE with periodic coefficients.
 
-A small displacement ξ from the cycle is held as two numbers. One is the time that it gains,
-s = Z · ξ, where Z is the phase response. The other is its amplitude, ρ = f × ξ, where f is the
-drift. Left alone, s stays as it is, and ρ grows at the divergence of f. With the fluctuating
-parameters η of `ColouredNoise`, the vector v = (s, ρ, η) obeys
+A small displacement ξ from the cycle is held in two parts. One is the time that it gains,
+s = Z · ξ, where Z is the phase response. The other is the rest, ρ = ξ − s f, where f is the drift.
+Left alone, s stays as it is, and dρ/dt = J ρ, so that ρ fades. With the fluctuating parameters η
+of `ColouredNoise`, the vector v = (s, ρ, η) obeys
 
     dv = A(t) v dt + noise of covariance B(t) dt,
 
@@ -21,10 +21,11 @@ from scipy.integrate import odeint
 from scipy.interpolate import CubicSpline
 from scipy.linalg import solve_discrete_lyapunov
 
-from .._checks import Array
+from .._checks import Array, require_memory
 from .noise_sources import ColouredNoise
 
 _FEWEST_STEPS = 100  # in a turn, so that the solver cannot step over a brief burst of noise
+_BYTES_PER_COEFFICIENT = 160.0  # A, B, their splines and SciPy's copies
 
 
 class LinearNoise:
@@ -34,8 +35,9 @@ class LinearNoise:
     ----------
     times : array, shape (times,)
         From 0 to the period. A and B are interpolated between them.
-    divergence : array, shape (times,)
-    projections : array, shape (2, variables, times)
+    jacobian : array, shape (times, parts of ρ, parts of ρ)
+        ρ may have no parts, since the long-run variance does not depend on it.
+    projections : array, shape (1 + parts of ρ, variables, times)
         The vectors whose products with ξ are s and ρ.
     coloured : ColouredNoise
     white : array, shape (variables, sources, times)
@@ -44,14 +46,17 @@ class LinearNoise:
     def __init__(
         self,
         times: Array,
-        divergence: Array,
+        jacobian: Array,
         projections: Array,
         coloured: ColouredNoise,
         white: Array,
     ) -> None:
         parameters = len(coloured.return_rates)
         self.period = times[-1]
-        self.size = 2 + parameters
+        self.parts = parts = len(projections)
+        self.size = parts + parameters
+        needed = _BYTES_PER_COEFFICIENT * len(times) * self.size**2
+        require_memory(needed, "the variance of single periods", "Use `simulate_cycles`.")
 
         # s and ρ are measured in units in which their variances are of order one, however weak
         # the noise. The units are bounds, so that an effect that cancels is not magnified.
@@ -59,19 +64,20 @@ class LinearNoise:
         # In the subscripts, i is s or ρ, v a variable, j a source of noise and t a time.
         bounds = np.einsum("ivt,vjt->ijt", np.abs(projections), np.abs(sources))
         largest = bounds.max(axis=(1, 2), initial=0)
+        largest[1:] = largest[1:].max(initial=0)  # the parts of ρ share a unit
         self.units = np.where(largest > 0, largest, 1.0)
 
-        # What each source does to s and ρ, shape (times, 2, sources)
+        # What each source does to s and ρ, shape (times, parts, sources)
         effects = np.einsum("ivt,vjt->tij", projections, sources) / self.units[:, None]
         coloured_effects, white_effects = np.split(effects, [parameters], axis=2)
 
         A = np.zeros((len(times), self.size, self.size))
-        A[:, 1, 1] = divergence
-        A[:, :2, 2:] = coloured_effects
-        A[:, 2:, 2:] = -np.diag(coloured.return_rates)
+        A[:, 1:parts, 1:parts] = jacobian
+        A[:, :parts, parts:] = coloured_effects
+        A[:, parts:, parts:] = -np.diag(coloured.return_rates)
         B = np.zeros_like(A)
-        B[:, :2, :2] = white_effects @ white_effects.swapaxes(1, 2)
-        B[:, 2:, 2:] = coloured.correlation
+        B[:, :parts, :parts] = white_effects @ white_effects.swapaxes(1, 2)
+        B[:, parts:, parts:] = coloured.correlation
         self._coefficients = CubicSpline(times, np.stack([A, B], axis=1), extrapolate="periodic")
 
     def long_run_variance(self) -> float:
@@ -84,18 +90,22 @@ class LinearNoise:
         weights = self.units[0] * np.append(1, eventual_shift)
         return _not_negative(weights @ covariance @ weights)
 
-    def period_variance(self, start: float, lead_per_amplitude: float) -> float:
+    def period_variance(self, start: float, lead: Array, fading: Array) -> float:
         """The variance of the time between two crossings of a section, in the stationary state.
 
         The cycle crosses the section at the time `start`. A path crosses it early by w · v, which
-        is s + `lead_per_amplitude` ρ. `PhaseResponse.period_variance` finds that factor from
-        the section's slope. A period errs by the change in w · v over one turn.
+        is s + `lead` · ρ. A period errs by the change in w · v over one turn. `fading` projects on
+        the directions that ρ can have there: not along the cycle, nor changing what is conserved.
         """
         monodromy, covariance = self._one_turn(start)
+        projection = np.eye(self.size)
+        projection[1 : self.parts, 1 : self.parts] = fading
+        monodromy = projection @ monodromy @ projection
+        covariance = projection @ covariance @ projection.T
         # The displacement's stationary covariance S solves S = M S Mᵀ + Σ.
-        stationary = solve_discrete_lyapunov(monodromy[1:, 1:], covariance[1:, 1:], method="direct")
+        stationary = solve_discrete_lyapunov(monodromy[1:, 1:], covariance[1:, 1:])
         weights = np.zeros(self.size)
-        weights[:2] = self.units * [1, lead_per_amplitude]
+        weights[: self.parts] = self.units * np.append(1, lead)
         # The change is w (Φ − I) v, from earlier noise, plus w times this turn's own noise.
         inherited = (weights @ monodromy - weights)[1:]
         return _not_negative(weights @ covariance @ weights + inherited @ stationary @ inherited)

@@ -62,5 +62,5 @@ def white_noise(equations: Equations, states: Array) -> Array:
         _, source, time = np.argwhere(~np.isfinite(amplitudes))[0]
         state = zip(equations.variables, states[:, time], strict=True)
         place = ", ".join(f"{name} = {value:.4g}" for name, value in state)
-        raise ModelError(f"{fault.format(source + 1)} on the cycle, at {place}")
+        raise ModelError(f"{fault.format(source + 1)} on the noise-free orbit, at {place}")
     return amplitudes

@@ -1,25 +1,32 @@
-"""Phase reduction of a planar limit cycle, and the timing variance that weak noise gives it."""
+"""Phase reduction of a limit cycle, and the timing variance that weak noise gives it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
 from .._checks import Array, known
 from .._models.model import Model, equations_of
-from .adjoint import Frame, perpendicular, solve_adjoint
-from .limit_cycle import LimitCycle, limit_cycle
+from .adjoint import solve_adjoint, without
+from .chart import Chart
+from .floquet import Linearised
+from .inequalities import Sections
+from .limit_cycle import LimitCycle, limit_cycle, ranges, require_non_negative
 from .linear_noise import LinearNoise
 from .noise_sources import coloured_noise, white_noise
-from .sections import Sections
 
-_KNOTS_PER_SOLVER_STEP = 16
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_KNOTS_PER_SOLVER_STEP = 24
+_FEWEST_KNOTS = 1500
 _LARGEST_ERROR = 1e-4  # in Z · drift = 1, as a share of the size of its terms
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class PhaseResponse:
     """How small disturbances shift the timing of a limit cycle. See `phase_response`.
 
@@ -30,6 +37,7 @@ class PhaseResponse:
     curve : DataFrame
         The phase response Z, at the times of ``cycle.orbit``. Adding a small amount to a variable
         brings all late peaks forward by that amount times its column. Z · drift = 1.
+        If the drift conserves a total, that holds for disturbances that keep the total.
 
     Examples
     --------
@@ -41,23 +49,29 @@ class PhaseResponse:
     """
 
     cycle: LimitCycle
-    curve: pd.DataFrame = field(repr=False)
-    _frame: Frame = field(repr=False)
-    _adjoint: Callable[[Array], Array] = field(repr=False)  # Z in the frame's coordinates
-    _knots: Array = field(repr=False)  # times that resolve the fastest parts of the cycle
+    curve: pd.DataFrame
+    _frame: Chart  # with the model's own equations, and so its noise
+    _adjoint: CubicSpline  # Z in the frame's coordinates
+    _knots: Array  # times that resolve the fastest parts of the cycle
 
     def to_parameter(self, name: str) -> pd.Series:
         """Z · ∂drift/∂p: the time gained, for each unit of time and of a small rise in p.
 
         p is the parameter with this `name`. The result is indexed like `curve`, and
-        its integral over the cycle is minus the derivative of the period.
+        its integral over the cycle is minus the derivative of the period. On a stiff cycle, whose
+        leaps fall between those times, each value is the mean over its own interval.
         """
-        equations = equations_of(self._frame.model)
-        known("parameter", [name], equations.parameters)
+        known("parameter", [name], self._frame.equations.parameters)
         times = self.curve.index.to_numpy()
-        state = self._frame.at(times).state
-        push = equations.sensitivity(name, state)
-        gain = np.sum(self._adjoint(times) * push / self._frame.units(state), axis=0)
+        is_stiff = self.cycle._state.turn.stiff
+        places = self._knots if is_stiff else times
+        states = self._states(places)
+        push = self._frame.equations.sensitivity(name, states)
+        self.cycle._state.conserved.require_kept(states, push[:, None], f"a rise in {name}")
+        gain = np.sum(self._adjoint(places) * push / self._frame.units(states), axis=0)
+        if is_stiff:
+            edges = np.r_[0, (times[:-1] + times[1:]) / 2, times[-1]]
+            gain = np.diff(CubicSpline(places, gain).antiderivative()(edges)) / np.diff(edges)
         return pd.Series(gain, self.curve.index, name=name)
 
     def timing_variance(self) -> float:
@@ -68,7 +82,7 @@ class PhaseResponse:
         With the period T, the variance of a phase in radians grows at the rate
         (2π / T)² timing_variance / T.
         """
-        return self._linear_noise().long_run_variance()
+        return self._linear_noise(timing_only=True).long_run_variance()
 
     def period_variance(self, section: str) -> float:
         """The variance of single periods under weak noise, cut at a section such as "y < 0.12".
@@ -77,17 +91,31 @@ class PhaseResponse:
         from `timing_variance`, since a path that is off the cycle, or pushed by noise that has
         yet to fade, crosses early or late by an amount that later cycles make up.
         """
-        line = Sections.parse({"cut": section}, self._frame.model.variables, None).lines[0]
+        line = Sections.parse({"cut": section}, self._frame.equations.variables, None).lines[0]
         weights = line[:-1]
         time = self._crossing(section, weights, level=line[-1])
-        crossing = self._frame.at(np.array([time]))
-        drift = crossing.drift[:, 0]
-        normal = weights * self._frame.units(crossing.state)[:, 0]
+        state = self._states(np.array([time]))[:, 0]
+        drift = self._frame.drift(state)
+        normal = weights * self._frame.units(state)
+        adjoint = self._adjoint(time)
         # A path that is displaced by ξ crosses early by normal · ξ / normal · drift. Of that, Z · ξ
-        # is time gained for good. The rest is zero along the drift, so it goes with the amplitude.
-        passing_lead = normal / (normal @ drift) - self._adjoint(np.array([time]))[:, 0]
-        lead_per_amplitude = passing_lead @ perpendicular(drift) / (drift @ drift)
-        return self._linear_noise().period_variance(time, lead_per_amplitude)
+        # is time gained for good. The rest is zero along the drift, so it goes with ρ.
+        passing_lead = normal / (normal @ drift) - adjoint
+        basis = self.cycle._state.conserved.free_directions(state)
+        fading = basis @ basis.T - np.outer(drift, adjoint)
+        return self._linear_noise(timing_only=False).period_variance(time, passing_lead, fading)
+
+    def plot(self, axes: "Axes | None" = None) -> "Axes":
+        """Draw `curve` through one turn, on `axes` or in a new figure. Returns the axes."""
+        from .plots import plot_turn  # Matplotlib is slow to import
+
+        return plot_turn(self.curve, axes, "Phase response", "time gained for each unit added")
+
+    def __repr__(self) -> str:
+        return f"<PhaseResponse: period {self.cycle.period:.6g}; Z of {ranges(self.curve)}>"
+
+    def _states(self, times: Array) -> Array:
+        return self.cycle._state.turn(times, floored=True)
 
     def _crossing(self, section: str, weights: Array, level: float) -> float:
         """The one time at which ``weights @ state`` rises through `level` on the cycle."""
@@ -98,30 +126,33 @@ class PhaseResponse:
         heights = height(self._knots)
         found = np.flatnonzero((heights[:-1] < 0) & (heights[1:] >= 0))
         if len(found) != 1:
-            ranges = (
-                f"{x} from {v.min():.4g} to {v.max():.4g}" for x, v in self.cycle.orbit.items()
-            )
             raise ValueError(
                 f"{section!r} must become true once in a cycle, not {len(found)} times. "
-                f"The cycle has {' and '.join(ranges)}"
+                f"The cycle has {ranges(self.cycle.orbit)}. `cycle_sections` gives some that do"
             )
         return brentq(height, *self._knots[found[0] : found[0] + 2])
 
-    def _linear_noise(self) -> LinearNoise:
-        equations = equations_of(self._frame.model)
-        state, drift, jacobian = self._frame.at(self._knots)
-        projections = np.array([self._adjoint(self._knots), perpendicular(drift)])
-        return LinearNoise(
-            self._knots,
-            divergence=np.trace(jacobian),
-            projections=projections / self._frame.units(state),
-            coloured=coloured_noise(equations, state),
-            white=white_noise(equations, state),
-        )
+    def _linear_noise(self, timing_only: bool) -> LinearNoise:
+        chart = self._frame
+        states = self._states(self._knots)
+        coloured = coloured_noise(self._frame.equations, states)
+        white = white_noise(self._frame.equations, states)
+        sources = np.concatenate([coloured.pushes, white], axis=1)
+        self.cycle._state.conserved.require_kept(states, sources, "the noise")
+
+        adjoint = self._adjoint(self._knots)
+        projections = adjoint[None]
+        jacobian: Array = np.zeros((len(self._knots), 0, 0))
+        if not timing_only:
+            along = chart.drift(states)[:, None] * adjoint  # f Zᵀ
+            projections = np.concatenate([projections, np.eye(len(states))[:, :, None] - along])
+            jacobian = chart.jacobian(states)
+        projections = projections / chart.units(states)
+        return LinearNoise(self._knots, jacobian, projections, coloured, white)
 
 
 def phase_response(model: Model) -> PhaseResponse:
-    """The phase response of a planar `SDE` or `Network` that has a stable limit cycle.
+    """The phase response of an `SDE` or `Network` that has a stable limit cycle.
 
     Z is the periodic solution of the adjoint equation dZ/dt = -Jᵀ Z, with J the drift's
     Jacobian on the cycle. Nothing is simulated.
@@ -148,23 +179,25 @@ def phase_response(model: Model) -> PhaseResponse:
     1.03
     """
     cycle = limit_cycle(model)
-    frame = Frame(model, cycle)
-    adjoint, solver_times = solve_adjoint(frame)
-    knots = _subdivided(solver_times, _KNOTS_PER_SOLVER_STEP)
-    terms = adjoint(knots) * frame.at(knots).drift
+    require_non_negative(cycle)
+    turn = cycle._state.turn
+    conserved = cycle._state.conserved
+    chart = conserved.chart
+    linearised = Linearised(turn, chart, turn.knots(_KNOTS_PER_SOLVER_STEP, _FEWEST_KNOTS))
+    at_knots = solve_adjoint(linearised, conserved)
+    terms = at_knots * chart.drift(turn(linearised.knots, floored=True))
     error = np.abs(terms.sum(axis=0) - 1)
-    if not np.all(error < _LARGEST_ERROR * np.abs(terms).sum(axis=0)):
+    if linearised.jumps or not np.all(error < _LARGEST_ERROR * np.abs(terms).sum(axis=0)):
         raise ValueError(
             f"the phase response of {model!r} cannot be found: its drift jumps on the cycle, or "
             "the cycle all but touches an equilibrium. Smooth any jump, as with tanh"
         )
+    adjoint = CubicSpline(linearised.knots, at_knots, axis=1)
+    states = cycle.orbit.to_numpy().T
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        curve = adjoint(cycle.orbit.index.to_numpy()) / frame.units(cycle.orbit.to_numpy().T)
-    table = pd.DataFrame(curve.T, cycle.orbit.index, model.variables)
-    return PhaseResponse(cycle, table, frame, adjoint, knots)
-
-
-def _subdivided(times: Array, parts: int) -> Array:
-    """`times`, with each interval cut into equal parts."""
-    positions = np.arange(parts * (len(times) - 1) + 1) / parts
-    return np.interp(positions, np.arange(len(times)), times)
+        curve = adjoint(cycle.orbit.index.to_numpy()) / chart.units(states)
+    totals = np.broadcast_to(conserved.linear, (states.shape[1], *conserved.linear.shape))
+    totals = totals / np.linalg.norm(totals, axis=2, keepdims=True)
+    table = pd.DataFrame(without(totals, curve).T, cycle.orbit.index, model.variables)
+    frame = Chart(equations_of(model), chart.logged, chart.scale)
+    return PhaseResponse(cycle, table, frame, adjoint, linearised.knots)

@@ -1,90 +1,35 @@
-"""Straight lines in state space, each crossed in one direction, that divide a cycle."""
+"""Choose sections that divide a limit cycle, so that one passage through them is one turn."""
 
-import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
-from .._checks import Array, known
+from .._checks import Array, NoCycleError
+from .inequalities import Sections
 from .limit_cycle import LimitCycle
 
-# One term of a sum, such as "-0.5*x", "x" or "2e-3", in a text without spaces
-_TERM = re.compile(
-    r"""
-    ([+-]?)                                    # its sign
-    ((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)?       # a number
-    (?:\*?([^\W\d]\w*))?                       # a variable
-    (?=[+-]|$)                                 # and then the next term, or the end
-    """,
-    re.VERBOSE,
-)
-_RESERVED = ("path", "cycle", "start", "period")  # the other columns of a table of cycles
 _DIGITS = 4  # of a derived section, so that the last bits of the orbit do not matter
-
-
-@dataclass(frozen=True)
-class Sections:
-    """Segment k is entered when ``lines[k, :-1] @ state`` rises through ``lines[k, -1]``."""
-
-    names: list[str]
-    lines: Array
-
-    @classmethod
-    def parse(
-        cls, sections: Mapping[str, str], variables: Sequence[str], cut: str | None
-    ) -> "Sections":
-        """Read ``{"A": "y < 0.12", "B": "y > x - 0.2"}``, and put the segment `cut` first."""
-        if not isinstance(sections, Mapping) or len(sections) < 1:
-            raise ValueError(f"sections must be like {{'A': 'y < 0.12', ...}}, not {sections!r}")
-        names = list(sections)
-        if clashes := set(names) & set(_RESERVED):
-            raise ValueError(f"a segment cannot be named {clashes.pop()!r}, like another column")
-        if cut is not None:
-            known("cut", [cut], names)
-            first = names.index(cut)
-            names = names[first:] + names[:first]
-        lines = np.array([_inequality(sections[name], variables) for name in names])
-        lines[:, -1] *= -1  # the constant goes to the other side, as the level
-        return cls(names, lines)
-
-
-def _inequality(text: str, variables: Sequence[str]) -> Array:
-    """The coefficients, the constant last, of a linear form that is positive where `text` holds."""
-    sides = re.split("[<>]=?", str(text).replace(" ", ""))
-    if len(sides) == 2 and all(map(_is_sum_of_terms, sides)):
-        form = _linear(sides[0], variables) - _linear(sides[1], variables)
-        has_a_variable = form[:-1].any()
-        if has_a_variable:
-            return form if ">" in text else -form
-    raise ValueError(f"a section is a linear inequality such as 'y > 0.5*x - 0.2', not {text!r}")
-
-
-def _is_sum_of_terms(text: str) -> bool:
-    left_over = _TERM.sub("", text)
-    return text != "" and left_over == ""
-
-
-def _linear(text: str, variables: Sequence[str]) -> Array:
-    """The coefficient of each variable in a sum of terms, and then its constant."""
-    form = np.zeros(len(variables) + 1)
-    for sign, number, name in _TERM.findall(text):
-        if name:
-            known("variable", [name], variables)
-            form[variables.index(name)] += float(sign + (number or "1"))
-        elif number:
-            form[-1] += float(sign + number)
-    return form
+_KNOTS_PER_SOLVER_STEP = 8
+_MOST_VARIABLES = 8  # whose pairs are tried
+_NEARLY_AS_GOOD = 0.5  # an earlier pair is preferred if it has this share of the best clearance
+_BAND_LEVELS = {"A": (">", 0.6), "B": ("<", 0.4)}  # as shares of the way up the band
+_SLOPES = (1, -1, 2, -2, 0.5, -0.5)  # of slanting bands, in units of the variables' ranges
 
 
 def cycle_sections(cycle: LimitCycle) -> dict[str, str]:
-    """Six sections, A to F, that follow from a limit cycle alone.
+    """Sections that follow from a limit cycle alone: as a rule six, A to F.
 
     All are rays from the equilibrium, so a path that goes round it cannot miss one. Take the
     box that just holds the orbit, with the prey along its bottom. A starts on the ray to the
     left, B straight down, C towards the middle of the bottom edge's right part, D to the right,
     E towards the top right corner, and F towards the middle of the left edge's upper part.
     The "prey" is the variable that peaks first.
+
+    With more variables, the rays are drawn for a pair in whose plane the orbit is one wide loop.
+    If it is that in no plane, as after a period doubling, there are two sections: A rises, and B
+    falls, through levels that the orbit passes only once in a turn.
 
     Parameters
     ----------
@@ -103,9 +48,75 @@ def cycle_sections(cycle: LimitCycle) -> dict[str, str]:
     >>> sections["A"], sections["B"]
     ('y < 0.14531', 'x > 0.225')
     """
-    x, y = cycle.orbit.columns
-    centre = dict(zip(cycle.orbit.columns, cycle.centre, strict=True))
-    about_centre = cycle.orbit - cycle.centre
+    if not isinstance(cycle, LimitCycle):
+        raise ValueError(
+            f"cycle must be a LimitCycle, not {type(cycle).__name__}: "
+            "write cycle_sections(limit_cycle(model))"
+        )
+    turn = cycle._state.turn
+    names = list(cycle.orbit.columns)
+    states = turn(turn.knots(_KNOTS_PER_SOLVER_STEP)[:-1], floored=True)
+    if len(names) == 2:
+        sections = _rays(cycle.orbit, cycle.centre)
+        if _is_one_turn(_crossings(sections, names, states)):
+            return sections
+
+    chart = cycle._state.conserved.chart
+    points = chart.locate(states)
+    varying = np.flatnonzero(cycle._state.varies)
+    widest = np.sort(varying[np.argsort(-np.ptp(points[varying], axis=1))[:_MOST_VARIABLES]])
+    middle = (states.min(axis=1) + states.max(axis=1)) / 2
+    loops = []
+    for centre in (cycle.centre, middle, cycle.orbit.to_numpy().mean(axis=0)):
+        is_inside = (cycle.orbit.min().to_numpy() < centre) & (
+            centre < cycle.orbit.max().to_numpy()
+        )
+        for pair in map(list, itertools.combinations(widest, 2)):
+            if not is_inside[pair].all():
+                continue
+            sections = _rays(cycle.orbit.iloc[:, pair], centre[pair])
+            crossings = _crossings(sections, names, states)
+            if all(len(times) == 1 for times in crossings) and _is_one_turn(crossings):
+                clearance = np.hypot(*(points[pair].T - chart.locate(centre)[pair]).T).min()
+                loops.append((clearance, sections))
+    if loops:
+        best = max(clearance for clearance, _ in loops)
+        return next(found for clearance, found in loops if clearance >= _NEARLY_AS_GOOD * best)
+    return _band(cycle, states, widest.tolist())
+
+
+def _crossings(sections: dict[str, str], names: list[str], states: Array) -> list[Array]:
+    """For each section, the places along the closed orbit `states` at which it becomes true."""
+    places = []
+    for line in Sections.parse(sections, names, None).lines:
+        before = line[:-1] @ states - line[-1]
+        after = np.roll(before, -1)
+        rising = np.flatnonzero((before < 0) & (after >= 0))
+        places.append(rising + before[rising] / (before[rising] - after[rising]))
+    return places
+
+
+def _is_one_turn(crossings: list[Array]) -> bool:
+    """Whether the sections, taken in order from some crossing of the first, last one turn."""
+    if not all(len(places) for places in crossings):
+        return False
+    for first in crossings[0]:
+        place = first
+        turns = 0
+        for places in [*crossings[1:], crossings[0]]:
+            later = places[places >= place]
+            turns += not len(later)
+            place = later[0] if len(later) else places[0]
+        if turns == 1 and place == first:
+            return True
+    return False
+
+
+def _rays(orbit: pd.DataFrame, middle: Array) -> dict[str, str]:
+    """The six rays from the point `middle`, for an `orbit` of two variables."""
+    x, y = orbit.columns
+    centre = dict(zip(orbit.columns, middle.tolist(), strict=True))
+    about_centre = orbit - middle
     if _swept_area(about_centre[x], about_centre[y]) < 0:
         x, y = y, x  # with the prey on the x-axis, the orbit runs anticlockwise
     left = about_centre[x].min()
@@ -128,6 +139,59 @@ def cycle_sections(cycle: LimitCycle) -> dict[str, str]:
         "E": f"{y} > {ray(up / right)}",
         "F": f"{y} < {ray((up / 2) / left)}",
     }
+
+
+def _band(cycle: LimitCycle, states: Array, variables: list[int]) -> dict[str, str]:
+    """Two levels in the widest band that the orbit goes up through once, and down through once."""
+    names = list(cycle.orbit.columns)
+    candidates = []
+    for weights in _directions(states, variables):
+        heights = weights @ states
+        low, high = _widest_band(heights)
+        # Noise is taken to be in proportion to the variables, so a band is judged against them.
+        nearest = np.abs(heights - (low + high) / 2).argmin()
+        sizes = np.maximum(np.abs(states[:, nearest]), np.ptp(states, axis=1))
+        candidates.append(((high - low) / (np.abs(weights) @ sizes), weights, low, high))
+    best = max(width for width, *_ in candidates)
+    if best <= 0:
+        raise NoCycleError(
+            "no level was found that the cycle passes just once in a turn. Give sections of your "
+            "own, which one turn passes in order"
+        )
+    _, weights, low, high = next(row for row in candidates if row[0] >= _NEARLY_AS_GOOD * best)
+    terms = [
+        name if w == 1 else f"{w:.12g}*{name}" for w, name in zip(weights, names, strict=True) if w
+    ]
+    form = " + ".join(terms).replace("+ -", "- ")
+    return {
+        name: f"{form} {sign} {_rounded(low + share * (high - low), high - low):.12g}"
+        for name, (sign, share) in _BAND_LEVELS.items()
+    }
+
+
+def _directions(states: Array, variables: list[int]) -> Iterator[Array]:
+    """The weights of each variable alone, and then of sums of two."""
+    identity = np.eye(len(states))
+    ranges = np.ptp(states, axis=1)
+    yield from identity[variables]
+    for i, j in itertools.combinations(variables, 2):
+        for slope in _SLOPES:
+            yield identity[i] + float(f"{slope * ranges[i] / ranges[j]:.2g}") * identity[j]
+
+
+def _widest_band(heights: Array) -> tuple[float, float]:
+    """The ends of the widest range of levels through which a closed curve rises only once."""
+    after = np.roll(heights, -1)
+    is_rising = after > heights
+    # Going up through the levels, each rising step adds a crossing at its foot, until its top.
+    levels, index = np.unique(np.append(heights[is_rising], after[is_rising]), return_inverse=True)
+    changes = np.repeat([1, -1], is_rising.sum())
+    is_once = np.cumsum(np.bincount(index, changes))[:-1] == 1
+    edges = levels[np.flatnonzero(np.diff(np.r_[False, is_once, False]))].reshape(-1, 2)
+    if not len(edges):
+        return 0.0, 0.0
+    low, high = edges[np.diff(edges).argmax()]
+    return float(low), float(high)
 
 
 def _swept_area(x: Array, y: Array) -> float:

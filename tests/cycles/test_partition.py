@@ -61,7 +61,7 @@ def test_the_cut_changes_the_spread_of_periods_but_not_the_passages():
 
 def test_without_noise_every_cycle_has_scipys_period():
     model = rmlib.RosenzweigMacArthur()
-    periods = rmlib.simulate_cycles(model, 8, seed=1).period
+    periods = rmlib.simulate_cycles(model, 8, seed=1, paths=1).period
     np.testing.assert_allclose(periods, rmlib.limit_cycle(model).period, atol=1e-3)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..._checks import known, non_negative
-from ..._cycles.partition import drop_extinct
+from ..._cycles.extinction import drop_extinct
 from ..._cycles.simulate_cycles import simulate_cycles
 from ..._dynamics.limit_cycle import limit_cycle
 from ..._dynamics.sections import cycle_sections

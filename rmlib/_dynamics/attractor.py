@@ -1,0 +1,181 @@
+"""What a model settles on without noise: a stable cycle, or a stable equilibrium."""
+
+import functools
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import brentq
+
+from .._checks import Array, NoCycleError, SimulationError
+from .._models.equations import Equations
+from .._models.model import Model, equations_of, why_no_cycle
+from .._symbolic.graph import symbols_in
+from .._symbolic.source import evaluate, fingerprint
+from .chart import Chart, Mask
+from .conservation import Conserved
+from .equilibrium import Equilibrium
+from .floquet import Linearised, Turn
+from .return_map import PEAK_SLOPE, converge
+from .search import Closed, search
+from .shooting import NEUTRAL
+
+_KNOTS_PER_STEP = 8
+_FEWEST_KNOTS = 500
+_RESOLVED = 1e-5
+_CONSTANT = 1e-6  # a variable whose range is below this share of the cycle's size
+_VANISHED = 1e-12  # and one whose values are below this share is zero
+_EQUAL_PEAKS = 1e-7  # as a share of the variable's range
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """A stable cycle. The chart of `conserved` is the one in which to linearise it."""
+
+    turn: Turn
+    conserved: Conserved
+    multiplier: float
+    varies: Mask
+
+
+@dataclass(frozen=True)
+class _Problem:
+    """A drift and a start, which compare equal if they are the same, so that results are kept."""
+
+    identity: str
+    equations: Equations = field(compare=False)
+    start: Array = field(compare=False)
+
+
+def attractor(model: Model) -> Cycle | Equilibrium:
+    """What the orbit from the model's start reaches. Raises `NoCycleError` if it is neither."""
+    equations = equations_of(model)
+    start = dict(model.start)
+    identity = (fingerprint(equations.drift), equations.parameters, start, equations.populations)
+    found = _solve(_Problem(repr(identity), equations, np.array(list(start.values()))))
+    if isinstance(found, str):
+        raise no_cycle(model, found)
+    return found
+
+
+def no_cycle(model: Model, reason: str) -> NoCycleError:
+    return NoCycleError(
+        f"{model!r} has no limit cycle from its start: {reason}.{why_no_cycle(model)}"
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _solve(problem: _Problem) -> Cycle | Equilibrium | str:
+    """The attractor, or the reason why there is none."""
+    equations = problem.equations
+    chart = Chart.at_start(equations, problem.start)
+    u = chart.locate(problem.start)
+    with np.errstate(all="ignore"):
+        if not np.isfinite(chart(0, u)).all():
+            raise SimulationError(f"the drift is not finite at the start, {chart.show(u)}")
+        for name, rate in zip(equations.variables, equations.drift, strict=True):
+            is_steady = symbols_in([rate]) <= set(equations.parameters)
+            if is_steady and evaluate([rate], equations.parameters)[0] != 0:
+                return f"{name} changes at a constant rate, so it never comes back"
+        try:
+            if len(u) == 2:
+                plain = chart.plain()
+                reached, period = converge(plain, plain.locate(problem.start))
+                if period and _is_resolved(turn := _turn(plain, reached, period)):
+                    return _cycle(turn, problem.start)
+                if chart.logged.all():  # then it has been followed accurately so far
+                    u = reached
+            found = search(chart, problem.start, u)
+            return _cycle(_from_peak(found), problem.start) if isinstance(found, Closed) else found
+        except NoCycleError as error:
+            return f"{error}{_about_tallies(equations)}"
+
+
+def _about_tallies(equations: Equations) -> str:
+    read = symbols_in(equations.drift)
+    if unread := [name for name in equations.variables if name not in read]:
+        return f". No rate depends on {', '.join(unread)}: leave out a variable that only adds up"
+    return ""
+
+
+def _turn(chart: Chart, u: Array, period: float, stiff: bool = False) -> Turn:
+    return Turn(chart, chart.solve(u, period, stiff=stiff, dense_output=True).sol, period, stiff)
+
+
+def _is_resolved(turn: Turn) -> bool:
+    """Whether every variable is far above the solver's absolute tolerance, in its troughs too."""
+    chart = turn.chart
+    points = turn.solution(turn.solution.ts)
+    sizes = np.where(chart.populations, np.abs(points).min(axis=1), np.ptp(points, axis=1))
+    return bool(np.all(chart.logged | (sizes > _RESOLVED)))
+
+
+def _varies(points: Array) -> Mask:
+    ranges = np.ptp(points, axis=1)
+    return ranges > _CONSTANT * ranges.max()
+
+
+def _from_peak(closed: Closed) -> Turn:
+    """The turn that begins at the highest peak of the first variable that is not constant."""
+    chart = closed.conserved.chart
+    turn = _turn(chart, closed.u, closed.period, closed.stiff)
+    knots = turn.knots(_KNOTS_PER_STEP)
+    points = turn.solution(knots)
+    first = int(_varies(points).argmax())
+    level = PEAK_SLOPE * np.ptp(points[first]) / turn.period
+
+    def slope(t: float) -> float:
+        return chart(t, turn.solution(t))[first] - level
+
+    # On a stiff cycle the slope is noisy, so look only beside the highest points.
+    heights = points[first]
+    is_high = heights > heights.max() - 1e-3 * np.ptp(heights)
+    slopes = chart.drift(chart.state(points, floored=True))[first] - level
+    falling = np.flatnonzero((slopes[:-1] > 0) & (slopes[1:] <= 0) & (is_high[:-1] | is_high[1:]))
+    times = [brentq(slope, knots[k], knots[k + 1], xtol=1e-14 * turn.period) for k in falling]
+    peaks = turn.solution(np.array(times or [knots[heights.argmax()]]))
+    # Of peaks that a symmetry makes equal, take the one that is highest in the other variables.
+    is_highest = peaks[first] >= peaks[first].max() - _EQUAL_PEAKS * np.ptp(heights)
+    peak = max(peaks.T[is_highest], key=lambda point: tuple(point.round(5)))
+    peak[
+        ~chart.logged & (np.abs(points).max(axis=1) < _VANISHED * np.ptp(points, axis=1).max())
+    ] = 0
+    return _turn(chart, peak, closed.period, closed.stiff)
+
+
+def _cycle(turn: Turn, start: Array) -> Cycle:
+    """Judge the turn's stability, and find its centre."""
+    knots = turn.knots(_KNOTS_PER_STEP, _FEWEST_KNOTS)
+    visited = turn(knots, floored=True)
+    populations = turn.chart.populations
+    logged = populations & (visited.min(axis=1) > 0)
+    scale = np.abs(visited).max(axis=1)
+    varies = _varies(turn.solution(knots))
+    chart = turn.chart.changed(logged, np.where(varies, scale, turn.chart.scale))
+    linearised = Linearised(turn, chart, knots)
+
+    if len(start) == 2:
+        conserved = Conserved(chart, np.zeros((0, 2)), np.zeros((0, 2)))
+        # One multiplier is 1, so the other is the determinant, which is accurate however small.
+        multiplier = float(np.exp(linearised.log_determinant()))
+    else:
+        monodromy = linearised.monodromy()
+        conserved = Conserved.near(chart, visited)
+        multiplier = _multiplier(conserved, monodromy, visited[:, 0])
+        absent = populations & (start == 0) & (scale == 0)
+        if multiplier > 1 - NEUTRAL and absent.any():  # it could invade, but none ever arrives
+            conserved = Conserved.near(chart, visited, absent)
+            multiplier = _multiplier(conserved, monodromy, visited[:, 0])
+    if not multiplier < 1 - NEUTRAL:
+        raise NoCycleError(
+            "its orbit closes but does not attract: it is neutral, or at a bifurcation"
+        )
+    return Cycle(turn, conserved, multiplier, varies)
+
+
+def _multiplier(conserved: Conserved, monodromy: Array, state: Array) -> float:
+    """The largest modulus of an eigenvalue, apart from those along the orbit or conserved."""
+    basis = conserved.free_directions(state, conserved.chart.drift(state))
+    across = basis.T @ monodromy @ basis
+    if not np.isfinite(across).all():
+        raise NoCycleError("the drift has no finite derivative on its orbit")
+    return float(np.abs(np.linalg.eigvals(across)).max(initial=0))

@@ -1,0 +1,112 @@
+"""Quantities that the drift conserves, such as the total of a closed epidemic or nutrient cycle.
+
+Each value of such a quantity has its own cycle or equilibrium. So stability is judged among the
+displacements that leave it alone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import null_space
+
+from .._checks import Array, ModelError
+from .._symbolic.graph import symbols_in
+from .chart import Chart, Mask
+
+_ROUNDING = 1e-11  # a sum of rates that is below this share of its terms is zero
+_LEAK = 1e-7  # the same, for a sum of noises
+_SPARE_TRIALS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Conserved:
+    """The sums ``linear @ x`` and ``logarithmic @ ln x`` that never change. Each row is one."""
+
+    chart: Chart
+    linear: Array
+    logarithmic: Array
+
+    @classmethod
+    def near(cls, chart: Chart, states: Array, frozen: Mask | None = None) -> "Conserved":
+        """Those that hold at `states` and all around them. `frozen` variables count as well."""
+        size, visited = states.shape
+        count = 2 * size + _SPARE_TRIALS
+        visits = states[:, np.linspace(0, visited - 1, count).astype(int)]
+        # Squares make the sines irregular, so that the trials have no linear relation of their own.
+        scatter = 0.4 * np.sin(np.arange(1, size * count + 1) ** 2).reshape(size, count)
+        scattered = visits * np.exp(scatter) + (~chart.logged * chart.scale)[:, None] * scatter**2
+        with np.errstate(all="ignore"):
+            trials = np.hstack([visits, scattered])
+            linear = _vanishing_sums(chart.equations.drift_at(trials))
+            per_capita = _vanishing_sums(chart.drift(trials)[chart.logged])
+        logarithmic = np.zeros((len(per_capita), size))
+        logarithmic[:, chart.logged] = per_capita
+        if frozen is not None:
+            linear = np.vstack([linear, np.eye(size)[frozen]])
+        return cls(chart, linear, logarithmic)
+
+    def __len__(self) -> int:
+        return len(self.linear) + len(self.logarithmic)
+
+    def gradients(self, state: Array) -> Array:
+        """With respect to the chart's coordinates, shape (..., quantities, variables)."""
+        linear = self.linear * self.chart.units(state).T[..., None, :]
+        shape = (*linear.shape[:-2], *self.logarithmic.shape)
+        rows = np.concatenate([linear, np.broadcast_to(self.logarithmic, shape)], axis=-2)
+        return rows / np.linalg.norm(rows, axis=-1, keepdims=True)
+
+    def free_directions(self, state: Array, *others: Array) -> Array:
+        """Orthonormal columns: the displacements that change no quantity, nor any of `others`."""
+        rows = np.vstack([self.gradients(state), *(row / np.linalg.norm(row) for row in others)])
+        return null_space(rows, rcond=_ROUNDING) if len(rows) else np.eye(len(state))
+
+    def excess(self, u: Array, reference: Array) -> Array:
+        """By how much each quantity at `u` exceeds that at `reference`, in units of `gradients`."""
+        state = self.chart.state(u, floored=True)
+        change = state - self.chart.state(reference, floored=True)
+        linear = (
+            self.linear @ change / np.linalg.norm(self.linear * self.chart.units(state), axis=1)
+        )
+        logarithmic = self.logarithmic @ (u - reference) / np.linalg.norm(self.logarithmic, axis=1)
+        return np.append(linear, logarithmic)
+
+    def restore(self, u: Array, reference: Array) -> Array:
+        """A point near `u` that has the quantities of `reference`, by Newton's method."""
+        for _ in range(3 if len(self) else 0):
+            gradients = self.gradients(self.chart.state(u, floored=True))
+            u = u - np.linalg.lstsq(gradients, self.excess(u, reference), rcond=_ROUNDING)[0]
+        return u
+
+    def require_kept(self, states: Array, pushes: Array, cause: str) -> None:
+        """Refuse `pushes`, shape (variables, sources, times), that change a quantity."""
+        equations = self.chart.equations
+        is_read = np.isin(equations.variables, list(symbols_in(equations.drift)))
+        gradients = self.gradients(states)
+        gradients = gradients * (np.abs(gradients) @ is_read > _LEAK)[..., None]  # the rest is idle
+        scaled = pushes / self.chart.units(states)[:, None]
+        change = np.abs(np.einsum("tqv,vst->qst", gradients, scaled))
+        bound = np.einsum("tqv,vst->qst", np.abs(gradients), np.abs(scaled))
+        leaks = change.max(axis=2, initial=0) > _LEAK * bound.max(axis=2, initial=0)
+        if leaks.any():
+            involved = np.abs(gradients[:, leaks.any(axis=1)]).max(axis=(0, 1)) > _LEAK
+            names = ", ".join(np.array(equations.variables)[involved])
+            raise ModelError(
+                f"the drift conserves a total of {names}, but {cause} changes it, and nothing "
+                "brings it back. Let what one variable loses go to another, or use `simulate`"
+            )
+
+
+def _vanishing_sums(rates: Array) -> Array:
+    """Rows w for which ``w @ rates`` is zero. `rates` has the shape (variables, trials)."""
+    rates = rates[:, np.isfinite(rates).all(axis=0)]
+    if not rates.size:
+        return np.zeros((0, len(rates)))
+    sizes = np.abs(rates).max(axis=1)
+    moving = sizes > 0
+    sums = np.zeros((0, len(rates)))
+    if moving.any():
+        found = null_space(rates[moving].T / sizes[moving], rcond=_ROUNDING).T
+        found[np.abs(found) < _ROUNDING] = 0
+        sums = np.zeros((len(found), len(rates)))
+        sums[:, moving] = found / sizes[moving]
+    return np.vstack([np.eye(len(rates))[~moving], sums])

@@ -1,0 +1,229 @@
+"""Follow an orbit in any number of variables until it comes to rest or repeats.
+
+The orbit is followed in ever longer stretches by a solver that copes with stiffness. After each,
+its later half is examined: has it come near a stable equilibrium, or back near its own last point?
+"""
+
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from scipy.integrate import LSODA
+from scipy.interpolate import CubicSpline
+
+from .._checks import Array, NoCycleError
+from .chart import Chart, Mask
+from .conservation import Conserved
+from .equilibrium import Equilibrium, find_equilibrium
+from .floquet import Linearised, Turn
+from .return_map import FOREVER
+from .shooting import Outcome, Shooter
+
+_TOLERANCE = 1e-9
+_FIRST_STEPS = 400
+_MOST_STEPS = 60_000
+_CLOSE = 0.05  # a first return this near, as a share of the turn's size, is worth closing
+_VERY_CLOSE = 1e-4  # the same, once many tries have failed
+_MOST_RETURNS_TRIED = 3  # after each stretch
+_FADED = 1e-6  # a population that has fallen to this share of its largest value may be dying out
+_SMALLEST_SCALE = 1e-3  # of a variable, as a share of its largest value
+_STILL = 1e-6  # the range of an orbit that has not left its equilibrium
+_STUCK = 0.01  # the progress of an orbit that has stuck, in its last thousand steps or more
+_STUCK_STEPS = 2000
+_NUDGE = 1e-3
+_REPELS = 3  # the growth of a displacement
+_STIFF = 3000  # the fastest rate of decay, integrated over a turn
+_STIFFNESS_SAMPLES = 100
+
+
+class Closed(NamedTuple):
+    """A point `u` of a cycle, in the chart of `conserved`."""
+
+    conserved: Conserved
+    u: Array
+    period: float
+    stiff: bool
+
+
+class Stretch(NamedTuple):
+    """The later half of an orbit, in a chart that suits it. `points` is (variables, times)."""
+
+    conserved: Conserved
+    times: Array
+    points: Array
+    faded: Mask  # the populations that are taken to be zero
+
+
+def search(chart: Chart, start: Array, u: Array) -> Closed | Equilibrium:
+    """Where the orbit from the state `start`, which has got to `u`, ends up."""
+    largest = np.abs(start)
+    shooter = Shooter()
+    run = _Run(chart, u)
+    steps = 0
+    while steps < _MOST_STEPS:
+        steps += run.extend(max(_FIRST_STEPS, len(run.times) // 2))
+        points = np.array(run.points).T
+        states = chart.state(points)
+        if run.solver.status == "failed" or not np.isfinite(states).all():
+            last = np.flatnonzero(np.isfinite(states).all(axis=0))[-1]
+            raise NoCycleError(f"it escapes or leaves its domain at {chart.show(points[:, last])}")
+        largest = np.maximum(largest, np.abs(states).max(axis=1))
+        has_ended = run.solver.status == "finished"
+        later = slice(-2 if has_ended else len(run.times) // 2, None)
+        stretch = _stretch(chart, np.array(run.times)[later], points[:, later], largest)
+        found = _examine(stretch, shooter)
+        if isinstance(found, Outcome):
+            # A faded population is put back, since it has not been shown to die out.
+            resumed = chart.coordinates(found.u, stretch.conserved.chart)
+            run = _Run(chart, np.where(stretch.faded, points[:, -1], resumed))
+        elif found is not None:
+            return found
+        elif has_ended:
+            raise NoCycleError(f"it goes to {chart.show(points[:, -1])}")
+        elif len(run.times) > _STUCK_STEPS and _is_stuck(stretch):
+            raise NoCycleError(
+                f"it sticks near {chart.show(points[:, -1])}, as on sliding along a jump in the "
+                "drift. Smooth any jump, as with tanh"
+            )
+    raise NoCycleError(
+        f"it has not repeated by t = {run.times[-1]:.4g}, so it is chaotic or quasi-periodic, or "
+        "very slow to settle. To follow it further, start it where it got to: "
+        f"{chart.show(run.points[-1])}"
+    )
+
+
+def _is_stuck(stretch: Stretch) -> bool:
+    """Whether the solver takes steps that are far shorter than any time scale of the drift."""
+    chart = stretch.conserved.chart
+    jacobian = chart.jacobian(chart.state(stretch.points[:, -1:], floored=True))
+    duration = stretch.times[-1] - stretch.times[0]
+    return max(duration * np.abs(jacobian).max(), np.ptp(stretch.points, axis=1).max()) < _STUCK
+
+
+class _Run:
+    """An orbit, with a point for each of the solver's steps."""
+
+    def __init__(self, chart: Chart, u: Array) -> None:
+        self.chart = chart
+        self.solver = LSODA(chart, 0, u, FOREVER, rtol=_TOLERANCE, atol=chart.absolute_tolerance)
+        self.times = [0.0]
+        self.points = [u]
+
+    def extend(self, steps: int) -> int:
+        with warnings.catch_warnings(action="ignore"):  # a failure is read from the status
+            for _ in range(steps):
+                self.solver.step()
+                if self.solver.t > self.times[-1]:
+                    self.times.append(self.solver.t)
+                    self.points.append(self.solver.y)
+                if self.solver.status != "running":
+                    break
+        return steps
+
+
+def _stretch(chart: Chart, times: Array, points: Array, largest: Array) -> Stretch:
+    states = chart.state(points, floored=True)
+    highest = np.abs(states).max(axis=1)
+    faded = _faded(chart, points, largest)
+    logged = chart.populations & (states.min(axis=1) > 0) & ~faded
+    scale = np.where(faded, largest, np.maximum(highest, _SMALLEST_SCALE * largest))
+    local = chart.changed(logged, scale)
+    points = local.coordinates(points, chart)
+    points[faded] = 0
+    absent = chart.populations & (largest == 0)  # it could perhaps invade, but none ever arrives
+    conserved = Conserved.near(local, local.state(points, floored=True), absent)
+    return Stretch(conserved, times, points, faded)
+
+
+def _faded(chart: Chart, points: Array, largest: Array) -> Mask:
+    """The populations that are very rare and falling, and that would stay at zero once there.
+
+    This is only a guess. What is found without them is accepted if they cannot invade it.
+    """
+    states = chart.state(points, floored=True)
+    earlier, later = (half.max(axis=1) for half in np.array_split(points, 2, axis=1))
+    is_falling = (later < earlier) | (states.min(axis=1) <= 0)
+    faded = chart.populations & is_falling & (np.abs(states).max(axis=1) < _FADED * largest)
+    while faded.any():
+        rates = chart.equations.drift_at(np.where(faded[:, None], 0.0, states))
+        is_fed = faded & (np.abs(rates) > 0).any(axis=1)
+        if not is_fed.any():
+            break
+        faded &= ~is_fed
+    return faded
+
+
+def _examine(stretch: Stretch, shooter: Shooter) -> Closed | Equilibrium | Outcome | None:
+    """The attractor; or a better point to go on from; or None, to go on as before."""
+    conserved, times, points, faded = stretch
+    last = points[:, -1]
+    rest = find_equilibrium(conserved, points.mean(axis=1), last)
+    if rest is not None and rest.holds(points):
+        return rest
+    if rest is not None and np.abs(points.T - rest.u).max() < _STILL and not faded.any():
+        return _nudged(rest)
+
+    nearest = _VERY_CLOSE if shooter.is_discouraged else _CLOSE
+    for loops, first, period in islice(_close_returns(stretch, nearest), _MOST_RETURNS_TRIED):
+        stiff = _is_stiff(conserved.chart, times[first:], points[:, first:])
+        if loops > 2 and not stiff and _repels(conserved.chart, times[first:], points[:, first:]):
+            continue
+        # An orbit on a torus comes back after many loops, and would lead us round it for ever.
+        outcome = shooter.close(conserved, last, period, stiff, patient=loops <= 2)
+        if outcome is not None and outcome.period is not None:
+            return Closed(conserved, outcome.u, outcome.period, stiff)
+        if outcome is not None:
+            return outcome
+    return None
+
+
+def _nudged(rest: Equilibrium) -> Outcome | None:
+    """A point just off an equilibrium from which orbits spiral out, as any noise would give."""
+    basis, jacobian = rest.linearised()
+    if not jacobian.size or not np.isfinite(jacobian).all():
+        return None
+    rates, directions = np.linalg.eig(jacobian)
+    leading = rates.real.argmax()
+    if rates[leading].real <= _STILL * np.abs(rates[leading]):
+        return None
+    nudged = rest.u + _NUDGE * basis @ directions[:, leading].real
+    return Outcome(rest.conserved.restore(nudged, rest.u), None)
+
+
+def _close_returns(stretch: Stretch, nearest: float) -> Iterator[tuple[int, int, float]]:
+    """Times at which the orbit was near its last point, the latest first.
+
+    Each is given as the number of loops since, the step before it, and the time since.
+    """
+    _, times, points, _ = stretch
+    offsets = points.T - points[:, -1]
+    heights = offsets @ stretch.conserved.chart(0, points[:, -1])
+    rising = np.flatnonzero((heights[:-2] < 0) & (heights[1:-1] >= 0))[::-1]
+    sizes = np.maximum.accumulate(np.abs(offsets[::-1]).max(axis=1))[::-1]
+    for loops, k in enumerate(rising, start=1):
+        near = slice(max(k - 2, 0), k + 4)
+        around = np.linspace(times[k], times[k + 1], 33)
+        between = CubicSpline(times[near], np.column_stack([heights[near], offsets[near]]))(around)
+        time = np.interp(0, between[:, 0], around)
+        offset = [np.interp(time, around, column) for column in between.T[1:]]
+        distance = np.abs(offset).max() / sizes[k]
+        if distance < nearest:
+            nearest = distance / 2  # a longer turn must come back much nearer to be worth a try
+            yield loops, k, times[-1] - time
+
+
+def _repels(chart: Chart, times: Array, points: Array) -> bool:
+    """Whether neighbours clearly part from this piece of the orbit, as they do in chaos."""
+    times = times - times[0]
+    turn = Turn(chart, CubicSpline(times, points, axis=1), times[-1])
+    monodromy = Linearised(turn, chart, times[::2], closed=False).monodromy()
+    return not np.isfinite(monodromy).all() or np.abs(np.linalg.eigvals(monodromy)).max() > _REPELS
+
+
+def _is_stiff(chart: Chart, times: Array, points: Array) -> bool:
+    chosen = np.unique(np.linspace(0, len(times) - 1, _STIFFNESS_SAMPLES).astype(int))
+    jacobians = np.nan_to_num(chart.jacobian(chart.state(points[:, chosen], floored=True)))
+    decay = -np.linalg.eigvals(jacobians).real.min(axis=1)
+    return bool(np.trapezoid(decay.clip(0), times[chosen]) > _STIFF)

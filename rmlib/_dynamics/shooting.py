@@ -1,0 +1,164 @@
+"""Close an orbit that nearly repeats, in any number of variables.
+
+A *shot* follows the orbit from a point until it returns to the plane that lies across it there.
+It misses the point by r, and the return map has the Jacobian M. So after N turns the point would
+have moved by (I + M + ... + M^(N−1)) r, and we jump that far, with N as large as is safe. Near a
+stable cycle N is unlimited, and this is Newton's method. Unlike Newton's method it goes where the
+orbit would go, so it is not drawn to an unstable cycle.
+
+Distances are the largest difference in any coordinate, and a turn's *size* is its largest range.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from .._checks import Array
+from .chart import Counted, TooManyCalls
+from .conservation import Conserved
+from .floquet import Linearised, Turn
+
+NEUTRAL = 1e-5  # a cycle that takes back less than this share of a displacement in a turn
+
+# As shares of the turn's size:
+_CONVERGED = 1e-9  # what is left to go
+_NOISY = 1e-5  # the same, once the solver's own error stops the miss from shrinking
+_LONGEST_JUMP = 0.1
+_NUDGE = 1e-3
+
+# As shares of the expected period:
+_EARLIEST = 0.7
+_LATEST = 1.3
+_SETTLING = 0.03  # after a jump, in which fast variables return to the orbit
+
+_MOST_CALLS = 600_000
+_MOST_WASTED_CALLS = 30_000
+_MOST_SHOTS = 16
+_MOST_DOUBLINGS = 24  # of N
+_REPELLING = 1.5  # a multiplier above which the orbit soon leaves by itself
+_KNOTS_PER_STEP = 4
+
+
+class Outcome(NamedTuple):
+    """A point and the `period` of the cycle through it; or, with None, a point that is nearer."""
+
+    u: Array
+    period: float | None
+
+
+class Shooter:
+    """Closes orbits, within a budget of calls of the drift."""
+
+    def __init__(self) -> None:
+        self.calls = 0
+        self.wasted_calls = 0
+
+    @property
+    def is_discouraged(self) -> bool:
+        """A chaotic orbit keeps coming near unstable cycles, which it is not worth trying."""
+        return self.wasted_calls > _MOST_WASTED_CALLS
+
+    def close(
+        self, conserved: Conserved, u: Array, period: float, stiff: bool, patient: bool
+    ) -> Outcome | None:
+        """Go on from `u`, which comes back near itself after about `period`. None is failure.
+
+        Unless `patient`, give up if the cycle is more than one jump away.
+        """
+        rates = Counted(conserved.chart, _MOST_CALLS - self.calls)
+        try:
+            outcome = _close(conserved, rates, u, period, stiff, patient)
+        except (TooManyCalls, np.linalg.LinAlgError):
+            outcome = None
+        self.calls += rates.calls
+        if outcome is None:
+            self.wasted_calls += rates.calls
+        return outcome
+
+
+def _close(
+    conserved: Conserved, rates: Counted, u: Array, period: float, stiff: bool, patient: bool
+) -> Outcome | None:
+    chart = conserved.chart
+    first = u
+    last_miss = np.inf
+    for _ in range(_MOST_SHOTS):
+        normal = chart(0, u)
+        solution = chart.solve(u, _LATEST * period, rates, stiff, dense_output=True)
+        if not solution.success:
+            return None
+        size = np.ptp(solution.y, axis=1).max()
+        times, misses = _returns(solution.sol, u, normal)
+        distances = np.abs(misses).max(axis=1)
+        due = np.flatnonzero(times > _EARLIEST * period)
+        if not len(due) or distances[due].min() > _LONGEST_JUMP * size:
+            return None
+        # The first return that is all but exact is the period. A later one would count it twice.
+        exact = np.flatnonzero(distances < _NOISY * size)
+        chosen = exact[0] if len(exact) else due[distances[due].argmin()]
+        period = times[chosen]
+        miss = distances[chosen]
+
+        basis = conserved.free_directions(chart.state(u, floored=True), normal)
+        if not basis.size:
+            return None
+        return_map = basis.T @ _return_jacobian(Turn(chart, solution.sol, period, stiff)) @ basis
+        multipliers, directions = np.linalg.eig(return_map)
+        leading = np.abs(multipliers).argmax()
+        growth = np.abs(multipliers[leading])
+        if abs(growth - 1) < NEUTRAL and miss < _NOISY * size:
+            return Outcome(u, period)
+        if growth > 1 and miss < 100 * _CONVERGED * size:
+            # Only a symmetry, such as two patches that start alike, keeps an orbit on this cycle.
+            nudged = u + _NUDGE * size * basis @ directions[:, leading].real
+            return Outcome(conserved.restore(nudged, first), None)
+        if growth > _REPELLING or (growth > 1 and np.angle(multipliers[leading]) != 0):
+            return None
+
+        jump = basis @ _many_turns(return_map, basis.T @ misses[chosen], _LONGEST_JUMP * size)
+        left = np.abs(jump).max() / size
+        if not patient and left > _LONGEST_JUMP / 2:
+            return None
+        is_zero = (u == 0) & (misses[chosen] == 0)  # and rounding must not bring it to life
+        u = np.where(is_zero, 0.0, conserved.restore(u + jump, first))
+        if growth < 1 and (left < _CONVERGED or (left < _NOISY and miss > last_miss / 2)):
+            return Outcome(u, period)
+        last_miss = miss
+        u = chart.solve(u, _SETTLING * period, rates, stiff).y[:, -1]
+    return Outcome(u, None)
+
+
+def _returns(solution: Any, u: Array, normal: Array) -> tuple[Array, Array]:
+    """When the orbit comes forwards through the plane at `u`, and by how much it misses `u`."""
+
+    def height(t: Array) -> Array:
+        return (solution(t).T - u) @ normal
+
+    steps = solution.ts[1:]
+    heights = height(steps)
+    rising = np.flatnonzero((heights[:-1] < 0) & (heights[1:] >= 0))
+    times = [brentq(height, steps[k], steps[k + 1], xtol=1e-14 * steps[-1]) for k in rising]
+    return np.array(times), np.array([solution(t) - u for t in times]).reshape(-1, len(u))
+
+
+def _return_jacobian(turn: Turn) -> Array:
+    """The monodromy matrix, and then a slide along the orbit back to the plane."""
+    chart = turn.chart
+    monodromy = Linearised(turn, chart, turn.knots(_KNOTS_PER_STEP), closed=False).monodromy()
+    normal = chart(0, turn.solution(0))
+    drift = chart(0, turn.solution(turn.period))
+    return monodromy - np.outer(drift, normal @ monodromy) / (normal @ drift)
+
+
+def _many_turns(return_map: Array, miss: Array, longest: float) -> Array:
+    """(I + M + ... + M^(N−1)) r, doubling N for as long as that is no longer than `longest`."""
+    jump = miss
+    power = return_map
+    for _ in range(_MOST_DOUBLINGS):
+        doubled = jump + power @ jump
+        if not np.abs(doubled).max() <= longest:
+            break
+        jump = doubled
+        power = power @ power
+    return jump
