@@ -70,7 +70,7 @@ def test_own_sections_of_three_variables_start_from_the_model_unless_that_biases
 
 
 def test_noise_that_blurs_a_doubled_period_gets_a_warning_whose_advice_works():
-    model = food_chain(2.3, sigma=0.001)
+    model = food_chain(2.3, sigma=0.0003)
     with pytest.warns(UserWarning, match="several loops"):
         rmlib.simulate_cycles(model, 200, seed=1, step=0.05)
     loops = {"high": "y > 0.127", "low": "y < 0.123"}
