@@ -69,7 +69,7 @@ def require(name: str, values: Any, holds: Any, what: str) -> None:
     """Refuse the first of `values` for which `holds` is false."""
     if not np.all(holds):
         culprit = np.broadcast_to(values, np.shape(holds))[np.logical_not(holds)].flat[0]
-        raise ValueError(f"{name} must be {what}, not {culprit:g}")
+        raise ValueError(f"{name} must be {what}, not {culprit:.12g}")
 
 
 def finite(name: str, value: Any) -> float:
@@ -92,10 +92,17 @@ def non_negative(name: str, value: Any) -> float:
 def whole(name: str, value: Any, least: int = 1) -> int:
     """Return `value` as an int. A whole float such as 1e4 passes."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        require(name, value, finite(name, value).is_integer(), "a whole number")
+        value = tidied(finite(name, value))
+        require(name, value, value % 1 == 0, "a whole number")
     if value < least:
-        raise ValueError(f"{name} must be at least {least}, not {value}")
+        raise ValueError(f"{name} must be at least {least}, not {int(value)}")
     return int(value)
+
+
+def tidied(values: Any) -> Array:
+    """`values`, with those that miss a whole number by rounding alone, as 0.07 * 100 does, on it."""
+    nearest = np.round(values)
+    return np.where(np.abs(values - nearest) <= 1e-12 * np.abs(nearest), nearest, values)
 
 
 def known(kind: str, names: Iterable[str], choices: Collection[str]) -> None:

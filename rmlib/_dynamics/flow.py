@@ -1,52 +1,76 @@
 """A model without its noise, in the form that SciPy's solvers integrate."""
 
+import copy
+import math
 from typing import Any
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
 from .._checks import Array, SimulationError
+from .._models import rows
+from .._models.equations import Equations
 from .._models.model import Model, equations_of
-from .._symbolic.calculus import per_capita
+from .._models.near_zero import is_per_capita, lowest_density
+from .._symbolic.calculus import defined_at_zero, per_capita
 from .._symbolic.source import fingerprint, numpy_function
 
-_TOLERANCE = 1e-11
-
-# Per-capita rates are taken at no less than exp(-230), about 1e-100, where they have reached their
-# limit. Otherwise a density could underflow to zero, and a rate be 0 / 0.
-_LOWEST_LOGARITHM = -230
-
-# Moves a trial state off the start, which may be an equilibrium or have other zeros in it. Any
-# number would do that is unlikely to be special in a model.
-_ARBITRARY_OFFSET = 0.37
+TOLERANCE = 1e-11
 
 
 class Flow:
-    """du/dt, where u is the logarithm of each living population and any other variable itself.
+    """du/dt, where u is the logarithm of a living, per-capita population, and else the variable.
 
     In logarithms a deep trough is followed to the same relative accuracy as a peak. Two flows are
     equal if they have the same equations, parameters and start, so that results can be cached.
+    `equations` stands in for the model's own record, if it is given.
 
     Attributes
     ----------
     logged : array of bool
         Which variables are held as logarithms.
+    floor : float
+        The rates take those at no less than this density, which could otherwise underflow.
+    terms : list
+        du/dt, in the model's own variables.
     start : array
         The first u.
     """
 
-    def __init__(self, model: Model) -> None:
-        equations = equations_of(model)
-        start = model.start
-        self.logged = np.array([_stays_positive(model, name) for name in start])
-        terms = [
-            per_capita(f, name) if logged else f
-            for name, f, logged in zip(start, equations.drift, self.logged, strict=True)
+    def __init__(self, model: Model, equations: Equations | None = None) -> None:
+        equations = self.equations = equations or equations_of(model)
+        values = equations.values()
+        drift = dict(zip(equations.variables, equations.drift, strict=True))
+        has_logarithm = [
+            x
+            for x in equations.populations
+            if is_per_capita(equations, values, x, [drift[x]]).all()
         ]
-        self._rates = numpy_function(terms, equations.variables, equations.parameters)
-        first = np.array(list(start.values()))
+        self.logged = np.array([x in has_logarithm and values[x] > 0 for x in drift])
+        self.floor = lowest_density(equations, values, has_logarithm)
+        self._lowest_logarithm = math.ceil(math.log(self.floor))
+
+        logged = dict(zip(drift, self.logged, strict=True))
+        terms = [per_capita(f, x) if logged[x] else f for x, f in drift.items()]
+        self.terms = defined_at_zero(terms, [x for x in equations.populations if not logged[x]])
+        self._write()
+        first = np.array([values[x] for x in drift])
         self.start = np.log(first, out=first, where=self.logged)
-        self._identity = repr((fingerprint(terms), model.parameters, start, equations.populations))
+        self._identity = repr(
+            (fingerprint(terms), model.parameters, model.start, equations.populations)
+        )
+
+    def _write(self) -> None:
+        arguments = [*self.equations.variables, rows.CLOCK, *self.equations.tables]
+        self._rates = numpy_function(self.terms, arguments, self.equations.parameters)
+
+    def with_terms(self, terms: list) -> "Flow":
+        """The same coordinates, with another du/dt."""
+        other = copy.copy(self)
+        other.terms = terms
+        other._identity += fingerprint(terms)
+        other._write()
+        return other
 
     def __hash__(self) -> int:
         return hash(self._identity)
@@ -55,30 +79,24 @@ class Flow:
         return isinstance(other, Flow) and self._identity == other._identity
 
     def __call__(self, t: float, u: Array) -> list[float]:
-        floored = np.maximum(u, _LOWEST_LOGARITHM)
+        floored = np.maximum(u, self._lowest_logarithm)
         state = np.exp(floored, out=u.copy(), where=self.logged)
-        return self._rates(*state)
+        if self.equations.tables:
+            return self._rates(*state, *self.equations.inputs_at(t).values())
+        return self._rates(*state, np.float64(t))
 
     def densities(self, u: Array) -> Array:
         """The model's own variables at `u`, which has the shape (variables, ...)."""
         return np.exp(u.T, out=u.T.copy(), where=self.logged).T
 
+    def require_finite(self, u: Array, t: float = 0.0) -> None:
+        with np.errstate(all="ignore"):
+            if not np.isfinite(self(t, u)).all():
+                raise SimulationError(f"the drift is not finite at the state {self.densities(u)}")
+
     def solve(self, u: Array, duration: float, rates: Any = None, **options: Any) -> Any:
         """What `solve_ivp` returns from `u`, for this flow or for `rates` that wrap it."""
+        self.require_finite(u)
         with np.errstate(all="ignore"):
-            if not np.isfinite(self(0, u)).all():
-                raise SimulationError(f"the drift is not finite at the state {self.densities(u)}")
-            options |= {"method": "DOP853", "rtol": _TOLERANCE, "atol": _TOLERANCE}
+            options |= {"method": "DOP853", "rtol": TOLERANCE, "atol": TOLERANCE}
             return solve_ivp(rates or self, (0, duration), u, **options)
-
-
-def _stays_positive(model: Model, name: str) -> bool:
-    """Whether a variable is a living population that stops changing at zero."""
-    start = model.start
-    if name not in equations_of(model).populations or start[name] <= 0:
-        return False
-    trial = {other: value + _ARBITRARY_OFFSET for other, value in start.items()}
-    trial[name] = 0.0
-    with np.errstate(all="ignore"):
-        rate = model.drift(list(trial.values()))[model.variables.index(name)]
-    return bool(rate == 0 or np.isnan(rate))  # NaN is the 0 × inf of a rate such as x ln x

@@ -3,12 +3,22 @@
 import numpy as np
 import pandas as pd
 
-from .._checks import SimulationError, positive, require_memory
-from .._engines.grid import SLACK
+from .._checks import Array, positive, require_memory
+from .._engines.cautions import warn_if_too_rare, warn_of_holding
+from .._engines.grid import last_sample, sample_times
+from .._engines.threads import is_in_sweep
+from .._models.clocks import clocks, with_time_for
+from .._models.equations import Equations
+from .._models.forcing import Forcing, inside
 from .._models.model import Model, equations_of
+from .._progress import Progress
 from .flow import Flow
+from .orbit import Orbit
 
 _BYTES_PER_VALUE = 40.0  # SciPy and pandas hold about five copies between them
+
+_INTERVALS = 1024  # in which switches and pulses are first sought
+_INTERVALS_TO_A_STOP = 16  # of those that resolve the forcing; a step looks at 12 times
 
 
 def solve_ode(
@@ -16,14 +26,15 @@ def solve_ode(
 ) -> pd.DataFrame:
     """The orbit from the model's start without noise.
 
-    Populations are integrated in logarithms, to a tolerance of 1e-11.
+    Populations are followed to a relative tolerance of 1e-11, however deep their troughs, and are
+    never negative. No pulse in time is stepped over.
 
     Parameters
     ----------
     model : SDE or Network
         Only its drift is used. For a network that is the mean-field equation.
     duration : float
-        The last time, counted from 0.
+        The last time, counted from 0. The samples are at the same times as those of `simulate`.
     every : float
         The time between samples. It does not affect the accuracy.
     log : bool
@@ -41,21 +52,43 @@ def solve_ode(
     >>> rmlib.solve_ode(decay, 2, every=1).x.round(4).to_dict()
     {0.0: 1.0, 1.0: 0.3679, 2.0: 0.1353}
     """
-    samples = int(positive("duration", duration) / positive("every", every) + SLACK) + 1
-    flow = Flow(model)
-    size = _BYTES_PER_VALUE * samples * len(model.variables)
-    require_memory(size, f"{samples:,} samples", "Raise every=.")
-    times = np.arange(samples) * float(every)
-    solution = flow.solve(flow.start, max(duration, times[-1]), t_eval=times)
-    if not solution.success:
-        reached = solution.t[-1] if len(solution.t) else 0
-        raise SimulationError(f"the orbit blows up or leaves its domain soon after t = {reached:g}")
+    equations = equations_of(model)
+    duration = positive("duration", duration)
+    every = positive("every", every)
+    size = _BYTES_PER_VALUE * duration / every * len(model.variables)
+    require_memory(size, f"{duration / every:,.0f} samples", "Raise every=.")
+    times = sample_times(np.arange(last_sample(duration, every) + 1), every)
+    for table in equations.tables.values():
+        table.require_until(times[-1])
 
-    values = solution.y if log else flow.densities(solution.y)
-    table = pd.DataFrame(values.T, pd.Index(times, name="t"), model.variables)
-    populations = equations_of(model).populations
+    readings = {name: model.start[name] for name in clocks(equations)}
+    flow = Flow(model, with_time_for(equations, readings) if readings else equations)
+    orbit = Orbit(flow, times, end := max(duration, times[-1]))
+    with Progress("Solving", lambda: orbit.t / end, wanted=not is_in_sweep()).showing():
+        for stop in _stops(flow.equations, end):
+            orbit.advance(stop, gap=float(inside(stop, end / _INTERVALS)))
+    for name, time in orbit.held.items():
+        warn_of_holding(name, f"at t = {time:.4g}")
+
+    values = orbit.samples if log else flow.densities(orbit.samples)
+    frame = pd.DataFrame(values.T, pd.Index(times, name=equations.time_name), model.variables)
     for name, logged in zip(model.variables, flow.logged, strict=True):
-        if log and name in populations and not logged:
+        if logged:
+            warn_if_too_rare(name, frame[name].to_numpy(), flow.floor, log)
+        elif log and name in equations.populations:
             with np.errstate(divide="ignore"):
-                table[name] = np.log(table[name])
-    return table
+                frame[name] = np.log(frame[name])
+    return frame
+
+
+def _stops(equations: Equations, end: float) -> Array:
+    """The times at which the solver must land: every switch, and often enough to see any pulse."""
+    if not equations.uses_time:
+        return np.array([end])
+    forcing = Forcing(equations)
+    edges = np.linspace(0, end, _INTERVALS + 1)
+    breaks = forcing.breaks(edges, equations.parameters)
+    resolved = forcing.refined(edges, breaks, equations.parameters)
+    stops = np.union1d(np.append(breaks, end), resolved[_INTERVALS_TO_A_STOP::_INTERVALS_TO_A_STOP])
+    # The same switch may be found twice, a hair's breadth apart.
+    return stops[np.diff(stops, append=np.inf) > inside(stops, edges[1]) / 4]

@@ -3,7 +3,7 @@
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +14,11 @@ from .._models import rows
 from .._models.equations import Equations, Values
 from .compiler.lanes import new_rows
 from .compiler.program import Program
+from .coordinates import Coordinates
 from .random.seeding import spawn
 from .random.streams import Streams
 from .threads import Cancelled
+from .timeline import NO_PLAN, Timeline
 
 # Steps or events in one compiled call: a few milliseconds, after which Ctrl-C is noticed.
 BUDGET = 20_000
@@ -42,6 +44,31 @@ class Engine:
     start_kernel: int
     main_kernel: int  # takes a step of an SDE, or an event of a network
     noise_kernel: int = 0  # in a network, takes a step of the fluctuating parameters
+    choice: Coordinates = field(default_factory=Coordinates)
+
+    @property
+    def coordinates(self) -> list[str]:
+        """The row that holds each variable: its logarithm, if every path has one."""
+        logged = self.choice.logged.keys() - self.choice.plain
+        return [rows.logarithm(x) if x in logged else x for x in self.equations.variables]
+
+
+class Sighting(NamedTuple):
+    """A column of the table that a path had at some moment."""
+
+    path: int
+    column: Array
+    steps_after: int  # that it went on to take
+
+
+class Assignment(NamedTuple):
+    """What a block is to do."""
+
+    seed: Sequence[int]
+    paths: range
+    cancelled: threading.Event
+    timeline: Timeline | None  # if the model depends on the time
+    examined: Sequence[int]  # the paths of which to keep sightings; the very first is watched
 
 
 class Memory(NamedTuple):
@@ -65,12 +92,15 @@ class Samples(NamedTuple):
 class Block(ABC):
     """Up to LANES paths. One thread at a time advances them."""
 
-    def __init__(
-        self, engine: Engine, seed: Sequence[int], paths: range, cancelled: threading.Event
-    ) -> None:
+    def __init__(self, engine: Engine, assignment: Assignment) -> None:
+        seed, paths, cancelled, timeline, _ = assignment
         self.engine = engine
         self.paths = paths
         self.cancelled = cancelled
+        self.timeline = timeline
+        self.window = 0  # of the timeline
+        self.plan = timeline.plan(0) if timeline else NO_PLAN
+        self.time = 0.0  # that the slowest path has reached
         self.failures: dict[int, Failure] = {}  # by the path's place in the block
         self.table = engine.program.new_table(engine.start_kernel, engine.values, paths)
         self.memory = Memory(
@@ -85,6 +115,8 @@ class Block(ABC):
 
         With `strict`, a failed path raises `SimulationError`. Without, it is NaN from then on.
         """
+        for table in self.engine.equations.tables.values():
+            table.require_until(self.last_time(samples))
         self._begin()
         while True:
             is_full = self._work(samples)
@@ -97,6 +129,22 @@ class Block(ABC):
                 return
             if self.cancelled.is_set():
                 raise Cancelled
+
+    def last_time(self, samples: Samples) -> float:
+        return (samples.first + (samples.out.shape[1] - 1) * samples.stride) * self.engine.step
+
+    def next_window(self) -> None:
+        assert self.timeline
+        self.window += 1
+        self.plan = self.timeline.plan(self.window)
+
+    def sightings(self) -> list[Sighting]:
+        """States from which to check the step, the earliest first."""
+        return []
+
+    def held(self) -> dict[str, int]:
+        """The populations that had to be held at zero, each with the first path on which."""
+        return {}
 
     def retire(self, places: Sequence[int]) -> None:  # noqa: B027
         """Say that nothing more is wanted of some paths, in case that saves work."""

@@ -4,8 +4,9 @@ A lane holds its counts and its *pending* event, which is already drawn: its tim
 after it. Samples before that time are read off without touching the random stream, so a path does
 not depend on where it is sampled.
 
-Fluctuating parameters are constant within a step. An event drawn beyond the step's end is
-discarded and drawn again at the new rates, which is exact because waits have no memory.
+Fluctuating parameters are constant within a step, and the time and any tables have their values at
+its middle. An event drawn beyond the step's end is discarded and drawn again at the new rates,
+which is exact because waits have no memory.
 
 Most events need neither a sample nor new parameters. So each lane has an *alarm*, set to the next
 time at which it needs one of the two. The vectorised kernel only counts the lanes whose pending
@@ -15,7 +16,6 @@ event is past their alarm, and the lanes are looked at one by one only if there 
 import functools
 import itertools
 import math
-import threading
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -29,28 +29,45 @@ from .._symbolic.expression import Expression, Term, equals, symbol, where
 from .._symbolic.functions import minimum
 from .._symbolic.graph import substitute
 from .._symbolic.source import evaluate
-from .block import BUDGET, Block, Engine, Failure, Memory, Samples
+from .block import BUDGET, Assignment, Block, Engine, Failure, Memory, Samples
 from .compiler.jit import inline, jit
 from .compiler.kernels import call
 from .compiler.lanes import LANES, at
 from .compiler.program import Program, Rule
 from .environment import Environment
+from .explosions import MOST_EVENTS, expected_events
 from .random.normals import draw_normals
 from .random.streams import STREAM_ROWS, draw_event
+from .timeline import END, LENGTH, planned_rows
 
-# The table's leading rows, and their numbers. The counts follow, and then the pending counts.
-_LEADING_ROWS = [rows.EVENT_TIME, rows.TIME, rows.ALARM, rows.NOISE_STEPS, rows.SAMPLE, rows.PATH]
-EVENT_TIME, TIME, ALARM, NOISE_STEPS, SAMPLE, PATH, COUNTS = range(len(_LEADING_ROWS) + 1)
+# The table's leading rows, and their numbers. The counts follow, then the pending counts, and
+# then the rows that a plan sets.
+_LEADING_ROWS = [
+    rows.EVENT_TIME,
+    rows.TIME,
+    rows.ALARM,
+    rows.STEPS,
+    rows.STEP_END,
+    rows.SAMPLE,
+    rows.PATH,
+]
+EVENT_TIME, TIME, ALARM, STEPS, STEP_END, SAMPLE, PATH, COUNTS = range(len(_LEADING_ROWS) + 1)
 
-# A path that would need more events than this to reach its last sample has exploded.
-_MOST_EVENTS = 1e12
+# No path is given up as exploded before it has had this many budgets of events to die out in.
+_GRACE = 50
 
 
 def compile_network(equations: Equations, values: Values, step: float) -> Engine:
     environment = Environment.of(equations, values)
     # At first the pending event is an empty one at time zero.
     first_pending = {rows.pending(x): symbol(x) for x in equations.variables}
-    state = [*_LEADING_ROWS, *equations.variables, *first_pending, *environment.first]
+    state = [
+        *_LEADING_ROWS,
+        *equations.variables,
+        *first_pending,
+        *planned_rows(equations),
+        *environment.first,
+    ]
     program = Program(state, constants=[name for name in values if name not in state])
     event_kernel = program.compile(_direct_method(equations, environment))
     noise_kernel = 0
@@ -115,6 +132,14 @@ class _Network(NamedTuple):
 
 
 @inline
+def _take_up(plan: Array, part: int, table: Array, species: int, lane: int) -> None:
+    """Move a lane on to one row of the plan."""
+    table[at(STEP_END, lane)] = plan[part, END]
+    for k in range(plan.shape[1] - LENGTH):
+        table[at(COUNTS + 2 * species + k, lane)] = plan[part, LENGTH + k]
+
+
+@inline
 def _swap(flat: NDArray, one: int, other: int) -> None:
     """Exchange two lanes, in every row."""
     for row in range(len(flat) // LANES):
@@ -122,11 +147,18 @@ def _swap(flat: NDArray, one: int, other: int) -> None:
 
 
 @jit
-def _advance(network: _Network, memory: Memory, samples: Samples, active: int) -> int:
+def _advance(
+    network: _Network,
+    memory: Memory,
+    samples: Samples,
+    plan: Array,
+    planned_before: int,
+    active: int,
+) -> int:
     """Fire up to `BUDGET` events in each of the first `active` lanes, and write their samples.
 
-    A lane that has filled its samples, or failed, is swapped behind the others. Returns how many
-    are still active.
+    A lane that has filled its samples, failed or come to the end of the `plan` is swapped behind
+    the others. Earlier plans had `planned_before` rows. Returns how many lanes are still active.
     """
     event_kernel, noise_kernel, normals, species, step = network
     table, streams, draws, recorded = memory
@@ -141,9 +173,7 @@ def _advance(network: _Network, memory: Memory, samples: Samples, active: int) -
             event_time = table[at(EVENT_TIME, lane)]
             if event_time < table[at(ALARM, lane)]:
                 continue
-            step_end = math.inf
-            if normals:
-                step_end = (table[at(NOISE_STEPS, lane)] + 1) * step
+            step_end = table[at(STEP_END, lane)]
 
             # Write the samples that fall due while the state stays as it is.
             path = int(table[at(PATH, lane)])
@@ -156,7 +186,9 @@ def _advance(network: _Network, memory: Memory, samples: Samples, active: int) -
                 due = (first + sample * stride) * step
             table[at(SAMPLE, lane)] = sample
 
-            if sample == out.shape[1] or math.isnan(event_time):
+            next_part = int(table[at(STEPS, lane)]) + 1 - planned_before
+            needs_plan = len(plan) > 0 and next_part == len(plan) and step_end <= event_time
+            if sample == out.shape[1] or math.isnan(event_time) or needs_plan:
                 active -= 1
                 _swap(table, lane, active)
                 _swap(streams, lane, active)
@@ -167,11 +199,14 @@ def _advance(network: _Network, memory: Memory, samples: Samples, active: int) -
                 table[at(EVENT_TIME, lane)] = step_end
                 for row in range(COUNTS, COUNTS + species):
                     table[at(row + species, lane)] = table[at(row, lane)]
-                draw_normals(streams, draws, normals, lane, lane + 1)
-                call(noise_kernel, table, draws, lane, 1)
-                table[at(NOISE_STEPS, lane)] += 1
-                step_end = (table[at(NOISE_STEPS, lane)] + 1) * step
-            table[at(ALARM, lane)] = min(due, step_end)
+                if normals:
+                    draw_normals(streams, draws, normals, lane, lane + 1)
+                    call(noise_kernel, table, draws, lane, 1)
+                table[at(STEPS, lane)] += 1
+                table[at(STEP_END, lane)] = (table[at(STEPS, lane)] + 1) * step
+                if len(plan):
+                    _take_up(plan, next_part, table, species, lane)
+            table[at(ALARM, lane)] = min(due, table[at(STEP_END, lane)])
         if not active:
             break
         draw_event(streams, draws, active)
@@ -182,55 +217,92 @@ def _advance(network: _Network, memory: Memory, samples: Samples, active: int) -
 class GillespieBlock(Block):
     """Paths of a network. Those with work to do are kept together in the first lanes."""
 
-    def __init__(
-        self, engine: Engine, seed: Sequence[int], paths: range, cancelled: threading.Event
-    ) -> None:
-        super().__init__(engine, seed, paths, cancelled)
+    def __init__(self, engine: Engine, assignment: Assignment) -> None:
+        super().__init__(engine, assignment)
         species = len(engine.equations.variables)
         self.network = _Network(
             engine.main_kernel, engine.noise_kernel, engine.normals, species, engine.step
         )
         self.table[PATH] = np.arange(LANES)
-        self.retired = set(range(len(paths), LANES))  # these lanes hold no path
+        self.table[STEP_END] = engine.step if engine.normals else math.inf
+        if self.timeline:
+            self.table[STEP_END] = self.plan[0, END]
+            for k, value in enumerate(self.plan[0, LENGTH:]):
+                self.table[COUNTS + 2 * species + k] = value
+        self.planned_before = 0
+        self.retired = set(range(len(self.paths), LANES))  # these lanes hold no path
         self.active = 0
+        self.budgets = 0  # spent so far
+        self.trusted_until = float(_GRACE)  # budgets
 
     def retire(self, places: Sequence[int]) -> None:
         self.retired.update(places)
 
     def _begin(self) -> None:
-        is_retired = np.isin(self.table[PATH], list(self.retired))
-        retired_last = np.argsort(is_retired, kind="stable")
-        streams = self.memory.streams.reshape(STREAM_ROWS, LANES)
-        streams[:] = streams[:, retired_last]
-        self.table[:] = self.table[:, retired_last]
         self.table[SAMPLE] = 0
+        self._activate(~np.isin(self.table[PATH], list(self.retired)))
+
+    def _activate(self, is_wanted: NDArray[np.bool_]) -> None:
+        """Bring these lanes to the front."""
+        wanted_first = np.argsort(~is_wanted, kind="stable")
+        streams = self.memory.streams.reshape(STREAM_ROWS, LANES)
+        streams[:] = streams[:, wanted_first]
+        self.table[:] = self.table[:, wanted_first]
         self.table[ALARM] = -math.inf  # so that every lane is looked at, and its alarm set
-        self.active = LANES - len(self.retired)
+        self.active = int(is_wanted.sum())
 
     def _work(self, samples: Samples) -> bool:
         time_by_path = self.table[TIME, np.argsort(self.table[PATH])]
-        self.active = _advance(self.network, self.memory, samples, self.active)
-        last_step = samples.first + (samples.out.shape[1] - 1) * samples.stride
-        self._stop_explosions(time_by_path, end=last_step * self.engine.step)
-        failed_lanes = np.flatnonzero(np.isnan(self.table[EVENT_TIME]))
-        for lane in failed_lanes:
+        self.active = _advance(
+            self.network, self.memory, samples, self.plan, self.planned_before, self.active
+        )
+        self.budgets += 1
+        if self.active and self.budgets > self.trusted_until:
+            self._stop_explosions(time_by_path, end=self.last_time(samples))
+        has_failed = np.isnan(self.table[EVENT_TIME])
+        for lane in np.flatnonzero(has_failed):
             self._note_failure(self.table[:, lane])
         if self.active:
+            self.time = self.table[TIME, : self.active].mean()
             return False
-        for lane in failed_lanes:
+
+        if self.timeline:
+            is_unfinished = self.table[SAMPLE] < samples.out.shape[1]
+            is_waiting = (
+                is_unfinished & ~has_failed & ~np.isin(self.table[PATH], list(self.retired))
+            )
+            if is_waiting.any():
+                self.planned_before += len(self.plan)
+                self.next_window()
+                self._activate(is_waiting)
+                return False
+        for lane in np.flatnonzero(has_failed):
             sample, path = self.table[[SAMPLE, PATH], lane].astype(int)
             samples.out[:, sample:, samples.column + path] = np.nan
+        self.time = self.last_time(samples)
         return True
 
     def _stop_explosions(self, earlier_time_by_path: Array, end: float) -> None:
-        """Fail the active lanes that would never end, at the pace of their last events."""
+        """Fail the active lanes that would never end, by their pace and by the mean field."""
         time = self.table[TIME]
         gained = time - earlier_time_by_path[self.table[PATH].astype(int)]
         # An active lane took BUDGET events to gain that time, so it needs (end - time) BUDGET /
         # gained more. The test is multiplied out, since it may have gained nothing.
-        exploded = (end - time) * BUDGET > _MOST_EVENTS * gained
-        exploded[self.active :] = False
-        self.table[EVENT_TIME, exploded] = np.nan
+        is_slow = (end - time) * BUDGET > MOST_EVENTS * gained
+        for lane in np.flatnonzero(is_slow[: self.active]):
+            values = self._values(self.table[:, lane])
+            events = expected_events(self.engine.equations, values, time[lane], end)
+            if events <= MOST_EVENTS and gained[lane] > 0:
+                self.trusted_until = self.budgets + _GRACE + events / BUDGET
+                return
+            self.table[EVENT_TIME, lane] = np.nan
+
+    def _values(self, column: Array) -> Values:
+        """A column of the table by name, with the changing parameters at their present values."""
+        equations = self.engine.equations
+        values = dict(zip(self.engine.program.rows, column, strict=False))
+        changing = [*equations.noise, *equations.tables]
+        return values | {name: values[rows.current(name)] for name in changing}
 
     def _note_failure(self, column: Array) -> None:
         place = int(column[PATH])
@@ -241,8 +313,7 @@ class GillespieBlock(Block):
     def _diagnose(self, column: Array) -> str:
         """Why the lane with this column of the table has failed."""
         equations = self.engine.equations
-        values = dict(zip(self.engine.program.rows, column, strict=False))
-        values |= {name: values[rows.current(name)] for name in equations.noise}
+        values = self._values(column)
         for name in equations.variables:
             if values[name] < 0:
                 return f"{name} is negative. A reaction's rate must be zero when it cannot happen"

@@ -2,19 +2,29 @@
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 
-from .._checks import non_negative, positive
+import numpy as np
+
+from .._checks import Array, non_negative, positive
+from .._messages import warn
+from .._models.clocks import clocks
 from .._models.model import Model, equations_of
 
 # A time that misses a sample by less than this share of the interval is taken to be on it, so
 # that a duration of 0.3 has a sample at 3 × 0.1.
-SLACK = 1e-6
+_SLACK = 1e-6
 _MOST_STEPS = 2**53  # above that, floats skip whole numbers
+
+# Samples as close as the usual step may end this share of the duration short of it, unremarked.
+_USUAL_STEP = 0.01
+_TRIFLE = 1e-3
 
 
 @dataclass(frozen=True)
 class Grid:
     step: float
+    every: float
     samples: range  # the number of steps before each
 
     @classmethod
@@ -27,18 +37,47 @@ class Grid:
         step = positive("step", step)
         every = step if every is None else positive("every", every)
         equations = equations_of(model)
-        if equations.is_network and not equations.noise:
+        is_changing = equations.noise or equations.uses_time or {"t", "time"} & {*clocks(equations)}
+        if equations.is_network and not is_changing:
             step = every  # nothing in such a model takes steps, so any interval will do
         if max(duration, every) / step > _MOST_STEPS:
             raise ValueError(f"a duration of {duration:g} has too many steps of {step:g}")
         stride = round(every / step)
         if not math.isclose(stride * step, every, rel_tol=1e-9):
-            raise ValueError(f"every = {every:g} must be a multiple of step = {step:g}")
-        first = math.ceil(burn_in / every - SLACK)
-        last = math.floor(duration / every + SLACK)
-        if last < max(first, 1):
+            stride = math.ceil(every / step)
+            step = every / stride
+        first = math.ceil(burn_in / every - _SLACK)
+        if math.floor(duration / every + _SLACK) < max(first, 1):
             raise ValueError(
                 f"no sample, taken every {every:g}, falls after burn_in = {burn_in:g} "
                 f"and within duration = {duration:g}"
             )
-        return cls(step, range(first * stride, last * stride + 1, stride))
+        last = last_sample(duration, every, step)
+        return cls(step, every, range(first * stride, last * stride + 1, stride))
+
+    def times(self, steps: range) -> Array:
+        """The times of some of the samples."""
+        stride = self.samples.step
+        return sample_times(np.arange(steps.start, steps.stop, stride) // stride, self.every)
+
+
+def last_sample(duration: float, every: float, step: float = _USUAL_STEP) -> int:
+    """The number of whole intervals in `duration`, with a warning if they do not fill it."""
+    last = math.floor(duration / every + _SLACK)
+    shortfall = duration - last * every
+    is_trifle = shortfall < min(max(step, _USUAL_STEP), _TRIFLE * duration)
+    if shortfall > _SLACK * every and not is_trifle:
+        warn(
+            f"the last sample is at t = {last * every:.10g}, since the duration {duration:.10g} is "
+            f"not a multiple of every = {every:.10g}. To reach it, use "
+            f"every={duration:.15g}/{max(round(duration / every), 1)}"
+        )
+    return last
+
+
+def sample_times(numbers: Array, every: float) -> Array:
+    """`numbers` × `every`, as a person would write them: the third of 0.1 is 0.3."""
+    fraction = Fraction(every).limit_denominator(10**9)
+    if float(fraction) != every or fraction.numerator > 10**6:
+        return numbers * float(every)
+    return numbers * float(fraction.numerator) / fraction.denominator

@@ -1,12 +1,19 @@
 """Sampled paths, as the engines return them."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._checks import Array, known, whole
+from .._messages import counted, listed
+from .._models.equations import time_name
 from .block import Failure
+from .extinction import History, ended_at_zero, fell_to
+
+_MOST_PANELS = 6
+_MOST_LINES = 20  # in a panel
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +38,10 @@ class Paths:
     array([[3., 3.],
            [0., 0.],
            [0., 0.]])
-    >>> run.extinctions()
-       path variable  time
-    0     0        n  25.0
-    1     1        n  25.0
+    >>> run.extinctions(threshold=0)
+       path variable  time  censored
+    0     0        n  25.0     False
+    1     1        n  25.0     False
     """
 
     t: Array
@@ -42,6 +49,7 @@ class Paths:
     values: Array
     _zeros: dict[str, float] = field(default_factory=dict)  # how each population's zero is stored
     _failures: tuple[Failure, ...] = ()
+    _histories: dict[str, History] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Array:
         known("variable", [name], self.names)
@@ -51,23 +59,66 @@ class Paths:
         """The path with this `index`, as a table with a row for each time."""
         if whole("index", index, least=0) >= self.values.shape[2]:
             raise ValueError(f"there is no path {index} among {self.values.shape[2]}")
-        return pd.DataFrame(self.values[:, :, index].T, pd.Index(self.t, name="t"), self.names)
+        times = pd.Index(self.t, name=time_name(self.names))
+        return pd.DataFrame(self.values[:, :, index].T, times, self.names)
 
-    def extinctions(self) -> pd.DataFrame:
-        """The populations that end at zero: path, variable, and the first time sampled so."""
-        rows = []
-        for name, zero in self._zeros.items():
-            for path in np.flatnonzero(self[name][-1] == zero):
-                alive = np.flatnonzero(self[name][:, path] != zero)
-                first_zero = alive[-1] + 1 if len(alive) else 0
-                rows.append((path, name, self.t[first_zero]))
-        return pd.DataFrame(sorted(rows), columns=["path", "variable", "time"])
+    def extinctions(self, threshold: float | dict[str, float] | None = None) -> pd.DataFrame:
+        """When the populations died out: the columns `path`, `variable` and `time`.
+
+        Give the `threshold`, a density or a dict of them, at which you count a population as
+        extinct. Each population of each path then has one row, with the first sample at which it
+        has fallen that low. A survivor has the last time instead, and True in the column
+        `censored`: its extinction is later than that, so leaving it out would bias a mean.
+
+        Without a threshold, there is a row only for each population that ends at exactly zero.
+        A stream gives a row in the stretch in which it happens, and the survivors in the last.
+        """
+        if threshold is None:
+            return ended_at_zero(self)
+        return fell_to(self, threshold)
 
     def failures(self) -> pd.DataFrame:
         """The paths that ``on_failure="nan"`` has ended so far: path, time and cause."""
         rows = sorted((f.path, f.time, f.cause) for f in self._failures)
         return pd.DataFrame(rows, columns=["path", "time", "cause"])
 
+    def plot(self, *names: str) -> Any:
+        """Draw the first twenty paths against time, and return the axes, one for each variable.
+
+        `names` chooses the variables, which by default are the first six. Several paths are drawn
+        pale, with the first in colour and the mean of all in black.
+        """
+        import matplotlib.pyplot as plt
+
+        from .._style import COLORS, LOOKS
+
+        known("variable", names, self.names)
+        names = names or self.names[:_MOST_PANELS]
+        paths = self.values.shape[2]
+        size = (8, 1 + 1.5 * len(names))
+        figure, grid = plt.subplots(
+            len(names), sharex=True, squeeze=False, figsize=size, layout="constrained"
+        )
+        for axes, name in zip(grid[:, 0], names, strict=True):
+            axes.plot(self.t, self[name][:, 0], label="path 0", zorder=3, **LOOKS["simulated"])
+            if paths > 1:
+                others = self[name][:, 1:_MOST_LINES]
+                lines = axes.plot(self.t, others, color=COLORS["grey"], alpha=0.4, linewidth=0.6)
+                lines[0].set_label(counted(len(lines), "other"))
+                mean = self[name].mean(axis=1)
+                axes.plot(self.t, mean, color=COLORS["black"], label=f"mean of {paths:,}", zorder=4)
+            axes.set_ylabel(f"ln {name}" if self._zeros.get(name) else name)
+        grid[-1, 0].set_xlabel("time")
+        if paths > 1:
+            figure.legend(
+                *grid[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=3
+            )
+        return grid[:, 0]
+
     def __repr__(self) -> str:
         _, times, paths = self.values.shape
-        return f"<Paths: {paths} of {', '.join(self.names)} at {times} times to {self.t[-1]:g}>"
+        failed = f"; {len(self._failures)} failed" if self._failures else ""
+        return (
+            f"<{counted(paths, 'path')} of {listed(self.names)}, at {counted(times, 'time')} "
+            f"from {self.t[0]:g} to {self.t[-1]:g}{failed}>"
+        )

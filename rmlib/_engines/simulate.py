@@ -1,19 +1,14 @@
 """Simulate any model on a grid of times, all at once or chunk by chunk."""
 
-import math
 from collections.abc import Iterator, Mapping
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, Seed, known, require_memory, whole
+from .._checks import Seed, require_memory, whole
 from .._models.model import Model
-from .block import Block, Failure, Samples
-from .compiler import arithmetic
-from .compiler.jit import jit
-from .ensemble import Ensemble
 from .grid import Grid
 from .paths import Paths
+from .run import Run
 
 _BYTES = 8.0  # in a float
 _CHUNK_VALUES = 2**21  # 16 MB
@@ -37,31 +32,37 @@ def simulate(
     """Simulate independent paths of an Itô `SDE`, or of a `Network` by Gillespie's method.
 
     A path depends on the model, step, scheme, seed and its own index, and on nothing else.
+    A warning says so if the step is too long for the model, and gives one that would do.
 
     Parameters
     ----------
     model : SDE or Network
         The equations, with their parameters, start and noise.
     duration : float
-        The last time, counted from 0.
+        The last time, counted from 0. If it is no multiple of `every`, the samples end earlier,
+        and a warning says so.
     seed : int or sequence of int
-        ``(seed, k)`` gives an independent experiment for each k.
+        ``(seed, k)`` gives an independent experiment for each k. Trailing zeros add nothing to
+        a short seed, so ``(1, 0)`` is the same as ``1``.
     paths : int, optional
         One by default, or as many as `vary` has values.
     step : float
-        The SDE's time step. In a Network, how long fluctuating parameters stay constant.
+        The SDE's time step. In a Network, how long fluctuating parameters and the time stay
+        constant. It is shortened, if need be, so that a whole number of steps make `every`.
     every : float, optional
-        The time between samples: `step`, by default, or a multiple of it.
+        The time between samples: by default, `step`.
     burn_in : float
         Samples before this time are not kept.
     scheme : {"log", "euler", "milstein"}, optional
-        For an SDE. The default, "log", steps the populations' logarithms by Heun's rule.
+        For an SDE. The default uses Heun's rule, on the logarithm of each population whose
+        terms are all per capita, and keeps any other from going negative without biasing its
+        mean. "log" uses logarithms for all, and the others step the equations as written.
     vary : dict, optional
         One value for each path of a parameter ("K"), a variable's start ("x") or a
         parameter's noise ("h.sigma", "h.gamma").
     log : bool
-        Return the populations' natural logarithms. The scheme "log" gives them without
-        underflow, however low they fall.
+        Return the populations' natural logarithms. Those that the scheme holds as logarithms
+        do not underflow, however low they fall.
     on_failure : {"raise", "nan"}
         When a path overflows, goes negative or meets an impossible rate: raise a
         `SimulationError`, or make the path NaN from then on and list it in ``failures()``.
@@ -84,23 +85,15 @@ def simulate(
     {'x': 0.5, 'y': 0.1, 'h': 0.15}
     """
     grid = Grid.of(model, duration, step, every, burn_in)
-    ensemble = Ensemble(
-        model,
-        seed=seed,
-        paths=paths,
-        step=grid.step,
-        scheme=scheme,
-        threads=threads,
-        vary=vary,
-        log=log,
-    )
+    run = Run(model, grid, seed, paths, scheme, vary, log, on_failure, threads)
+    ensemble = run.ensemble
     values_per_sample = len(ensemble.names) * ensemble.paths + 1  # and its time
     require_memory(
         _BYTES * len(grid.samples) * values_per_sample,
         f"{ensemble.paths:,} paths of {len(grid.samples):,} samples",
         "Sample less often with every=, or use rmlib.stream, which yields them in chunks.",
     )
-    return _sample(ensemble, grid.samples, log, _is_strict(on_failure), keep=False)
+    return run.sample(grid.samples)
 
 
 def stream(
@@ -145,17 +138,8 @@ def stream(
     60.0 100.0
     """
     grid = Grid.of(model, duration, step, every, burn_in)
-    strict = _is_strict(on_failure)
-    ensemble = Ensemble(
-        model,
-        seed=seed,
-        paths=paths,
-        step=grid.step,
-        scheme=scheme,
-        threads=threads,
-        vary=vary,
-        log=log,
-    )
+    run = Run(model, grid, seed, paths, scheme, vary, log, on_failure, threads)
+    ensemble = run.ensemble
     values_per_sample = len(ensemble.names) * ensemble.paths
     if chunk is None:
         chunk = max(_CHUNK_VALUES // values_per_sample, 1)
@@ -168,38 +152,5 @@ def stream(
         "Ask for a smaller chunk, or fewer paths at a time.",
     )
     # Returned and not yielded, so that bad arguments are refused at the call.
-    return (
-        _sample(ensemble, grid.samples[first : first + chunk], log, strict, keep=True)
-        for first in range(0, len(grid.samples), chunk)
-    )
-
-
-def _is_strict(on_failure: str) -> bool:
-    known("on_failure", [on_failure], ["raise", "nan"])
-    return on_failure == "raise"
-
-
-def _sample(ensemble: Ensemble, steps: range, log: bool, strict: bool, keep: bool) -> Paths:
-    """Advance every path, and take a sample after each number of steps in `steps`."""
-    out = np.empty((len(ensemble.names), len(steps), ensemble.paths))
-
-    def fill(block: Block) -> list[Failure]:
-        block.fill(Samples(out, block.paths.start, steps.start, steps.step), strict)
-        return list(block.failures.values())
-
-    failures = tuple(failure for found in ensemble.map(fill, keep) for failure in found)
-    engine = ensemble.engine
-    populations = engine.equations.populations
-    for row, name in enumerate(engine.recorded):
-        if log and name in populations:  # the engine did not hold its logarithm
-            _take_logarithms(out[row].ravel())
-    times = np.arange(steps.start, steps.stop, steps.step) * engine.step
-    zeros = dict.fromkeys(populations, -math.inf if log else 0.0)
-    return Paths(times, ensemble.names, out, zeros, failures)
-
-
-@jit
-def _take_logarithms(values: Array) -> None:
-    """In place, and with the same bits on every processor, which NumPy's log does not give."""
-    for i in range(len(values)):
-        values[i] = arithmetic.log(values[i])
+    firsts = range(0, len(grid.samples), chunk)
+    return (run.sample(grid.samples[first : first + chunk]) for first in firsts)

@@ -33,8 +33,9 @@ def sweep(
     Parameters
     ----------
     function : function
-        Returns a number, which goes in the column `value`; a dict, Series or named tuple, which
-        makes one row; or a DataFrame, which makes as many rows as it has.
+        Returns a number or one of rmlib's results, which goes in the column `value`; a dict,
+        Series or named tuple, which makes one row; or a DataFrame, which makes as many rows as it
+        has.
     grid : dict or DataFrame
         A dict gives each argument its values, and every combination is a point; the last
         argument varies fastest. In a DataFrame each row is a point.
@@ -201,7 +202,8 @@ def _as_table(result: Any) -> pd.DataFrame:
         result = {"value": result}
     row = {name: _plain(value) for name, value in result.items()}
     for name, value in row.items():
-        if value is None or not pd.api.types.is_scalar(value):
+        is_result = type(value).__module__.startswith("rmlib.")  # such as Paths or a model
+        if value is None or not (pd.api.types.is_scalar(value) or is_result):
             raise ValueError(
                 "the function must return a number, a dict of numbers or a DataFrame, "
                 f"but {name!r} is of the type {type(value).__name__}"

@@ -40,6 +40,10 @@ class Cancellation(threading.Event):
         return super().is_set() or (self._outer is not None and self._outer.is_set())
 
 
+def is_in_sweep() -> bool:
+    return enclosing_sweep.get() is not _NO_SWEEP
+
+
 def default_threads() -> int:
     """One for each core, or this point's share of them within a sweep."""
     return max(numba.config.NUMBA_NUM_THREADS // enclosing_sweep.get().points, 1)

@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, finite_array, known, require
+from .._checks import Array, finite_array, known, require, tidied
 from .._symbolic.calculus import derivative
 from .._symbolic.expression import Term, symbol
+from .._symbolic.functions import with_formulas
+from .._symbolic.graph import nodes, symbols_in
 from .._symbolic.source import evaluate, numpy_function
 from . import rows
 from .noise import Noise, NoiseStep
+from .table import Table
 
 # Every number that paths need, under its row's name: one for all paths, or one for each.
 Values = dict[str, Array]
@@ -37,7 +40,8 @@ class Limits(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Equations:
-    """All that is known of a model. A term is a number, or an expression in the names below.
+    """All that is known of a model. A term is a number, or an expression in the names below and
+    in the time, `rows.CLOCK`.
 
     An SDE is dX = drift dt + diffusion dW. In a network, reaction k happens at ``rates[k]`` and
     adds ``changes[i][k]`` to species i; its drift is the mean of that.
@@ -61,6 +65,8 @@ class Equations:
         Empty for an SDE.
     changes : terms, shape (variables, reactions)
         Empty for an SDE. They depend on parameters alone.
+    tables : dict
+        The record over time of each parameter that follows one.
     """
 
     start: dict[str, Term]
@@ -72,6 +78,7 @@ class Equations:
     diffusion: Sequence[Sequence[Term]] = ()
     rates: Sequence[Term] = ()
     changes: Sequence[Sequence[Term]] = ()
+    tables: dict[str, Table] = dataclasses.field(default_factory=dict)
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
@@ -81,15 +88,41 @@ class Equations:
     def is_network(self) -> bool:
         return len(self.rates) > 0
 
-    def function(self, terms: Sequence[Term]) -> Callable[[ArrayLike], Array]:
-        """Evaluates `terms`, shape (terms, ...), at a state, shape (variables, ...)."""
-        written = numpy_function(terms, self.variables, self.parameters)
+    @property
+    def terms(self) -> list[Term]:
+        """Every term that says how the state changes."""
+        entries = [term for row in (*self.diffusion, *self.changes) for term in row]
+        return [*self.drift, *self.rates, *entries]
 
-        def at(state: ArrayLike) -> Array:
+    @cached_property
+    def symbols(self) -> set[str]:
+        """The names that those terms read."""
+        return symbols_in(self.terms)
+
+    @property
+    def uses_time(self) -> bool:
+        """Whether the equations read the time, or a parameter that follows a table."""
+        return rows.CLOCK in self.symbols or bool(self.tables)
+
+    @property
+    def time_name(self) -> str:
+        """What results call their index of times: t, unless a variable or parameter is."""
+        return time_name([*self.variables, *self.noise])
+
+    def inputs_at(self, t: ArrayLike) -> dict[str, Any]:
+        """The time, and the value that each parameter with a table has then."""
+        return {rows.CLOCK: t} | {name: table.at(t) for name, table in self.tables.items()}
+
+    def function(self, terms: Sequence[Term]) -> Callable[..., Array]:
+        """Evaluates `terms`, shape (terms, ...), at a state, shape (variables, ...), and a time."""
+        arguments = [*self.variables, rows.CLOCK, *self.tables]
+        written = numpy_function(terms, arguments, self.parameters)
+
+        def at(state: ArrayLike, t: ArrayLike = 0.0) -> Array:
             point = np.asarray(state, dtype=float)
             if point.shape[:1] != (len(self.variables),):
                 raise ValueError(f"a state's first axis holds {self.variables}, not {point.shape}")
-            results = written(*point)
+            results = written(*point, *self.inputs_at(t).values())
             if point.ndim > 1:  # a term that is constant gives one number for all the states
                 results = [np.broadcast_to(result, point.shape[1:]) for result in results]
             return np.array(results, dtype=float)
@@ -97,11 +130,11 @@ class Equations:
         return at
 
     @cached_property
-    def drift_at(self) -> Callable[[ArrayLike], Array]:
+    def drift_at(self) -> Callable[..., Array]:
         return self.function(self.drift)
 
     @cached_property
-    def flat_jacobian_at(self) -> Callable[[ArrayLike], Array]:
+    def flat_jacobian_at(self) -> Callable[..., Array]:
         """The drift's derivatives, one row of the Jacobian after another."""
         return self.function([derivative(f, x) for f in self.drift for x in self.variables])
 
@@ -134,10 +167,13 @@ class Equations:
             given[rows.sigma(name)] = process.sigma
             given[rows.gamma(name)] = process.gamma
         known("name in vary", vary, [*given, *self.variables])
+        for name in vary.keys() & self.tables.keys():
+            raise ValueError(f"{name} follows a table. To vary it, multiply it by a new parameter")
         values = {name: finite_array(name, value) for name, value in {**given, **vary}.items()}
         self._check_parameters(values)
 
-        usual_start = evaluate(list(self.start.values()), values)
+        # By the kernels' formulas, whose bits do not depend on the processor.
+        usual_start = evaluate(with_formulas(self.start.values()), values)
         for name, first in zip(self.variables, usual_start, strict=True):
             values.setdefault(name, finite_array(f"the start of {name}", first))
             if name in self.populations:
@@ -147,7 +183,7 @@ class Equations:
         return values
 
     def _check_parameters(self, values: Values) -> None:
-        self.limits.check(values)
+        self.limits.check(values | {name: table.values for name, table in self.tables.items()})
         gammas = tuple(map(rows.gamma, self.noise))
         sigmas = tuple(map(rows.sigma, self.noise))
         Limits(positive=gammas, non_negative=sigmas).check(values)
@@ -162,7 +198,7 @@ class Equations:
 
     def _check_whole_numbers(self, values: Values) -> None:
         for name, changes in zip(self.variables, self.changes, strict=True):
-            first = values[name]
+            first = values[name] = tidied(values[name])
             countable = (first % 1 == 0) & (first < 2**53)  # above that, floats skip whole numbers
             require(f"the start of {name}", first, countable, "a whole number below 2**53")
             for number, change in enumerate(evaluate(changes, values), start=1):
@@ -171,4 +207,15 @@ class Equations:
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the cached functions, which cannot be pickled."""
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        # Pickle recurses, and a long sum is deeper than Python's stack. Given each node after its
+        # operands, it never descends more than one level.
+        return {"nodes": nodes([*self.start.values(), *self.terms])} | fields
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: value for name, value in state.items() if name != "nodes"})
+
+
+def time_name(taken: Sequence[str]) -> str:
+    """The name for an index of times, beside columns that have these names."""
+    return next((name for name in ("t", "time") if name not in taken), "elapsed time")

@@ -2,17 +2,24 @@
 
 import copy
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
-from types import MappingProxyType
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, ModelError, finite, known
+from .._checks import Array, ModelError, finite, finite_array, known
 from .._symbolic.expression import Term
-from .._symbolic.tracing import trace
+from .._symbolic.graph import symbols_in
+from .._symbolic.source import evaluate
+from .._symbolic.tracing import as_declared, trace
+from . import rows
 from .equations import Equations, Limits
+from .mathematics import latex
+from .mistakes import refuse_events, warn_if_unread
 from .noise import Noise
+from .read_only import ReadOnly
+from .table import Table
 
 Start = Mapping[str, float] | Callable[..., Mapping[str, float]]
 
@@ -22,7 +29,7 @@ class Model:
 
     Make one of those two, and use this class in annotations and with `isinstance`. A model is
     immutable: the methods named ``with_...`` return changed copies. A parameter is also an
-    attribute, so ``model.h`` is ``model.parameters["h"]``.
+    attribute, so ``model.h`` is ``model.parameters["h"]``. Jupyter shows a model as its equations.
 
     Parameters
     ----------
@@ -56,7 +63,7 @@ class Model:
         signed = (signed,) if isinstance(signed, str) else tuple(signed)
         known("variable", signed, first)
         populations = tuple(name for name in first if name not in signed)
-        # The subclass traces its own functions with these names, and adds them by `_update`.
+        # The subclass then reads its own functions by `_trace`, and adds them by `_complete`.
         vars(self)["_equations"] = Equations(first, populations, values, self._limits)
 
     @property
@@ -67,54 +74,117 @@ class Model:
     @property
     def parameters(self) -> Mapping[str, float]:
         """Each parameter's set value."""
-        return MappingProxyType(self._equations.parameters)
+        return ReadOnly(self._equations.parameters)
 
     @property
     def noise(self) -> Mapping[str, Noise]:
         """The process on each fluctuating parameter."""
-        return MappingProxyType(self._equations.noise)
+        return ReadOnly(self._equations.noise)
 
     @property
     def start(self) -> Mapping[str, float]:
         """Each variable's value at time zero."""
         values = self._equations.values()
-        return MappingProxyType({name: float(values[name]) for name in self.variables})
+        return ReadOnly({name: float(values[name]) for name in self.variables})
 
     def with_parameters(self, /, **values: float) -> Self:
-        """A copy in which the named parameters have these `values`."""
-        known("parameter", values, self.parameters)
-        changed = {name: finite(name, value) for name, value in values.items()}
-        return self._replace(parameters=self._equations.parameters | changed)
+        """A copy in which the named parameters have these `values`, and follow no table."""
+        changed = _read_parameters(_named("parameter", values, self.parameters))
+        warn_if_unread(
+            self._equations, [name for name in changed if changed[name] != self.parameters[name]]
+        )
+        tables = self._equations.tables
+        return self._replace(
+            parameters=self._equations.parameters | changed,
+            tables={name: table for name, table in tables.items() if name not in changed},
+        )
 
     def with_start(self, /, **values: float) -> Self:
         """A copy in which the named variables start at these `values`."""
-        known("variable", values, self.variables)
-        changed = {name: finite(f"the start of {name}", x) for name, x in values.items()}
+        changed = _read_start(_named("variable", values, self.variables), {}) if values else {}
         return self._replace(start=self._equations.start | changed)
 
     def with_noise(self, /, **processes: Noise | None) -> Self:
         """A copy in which the named parameters follow these `processes`. None removes one."""
-        known("parameter", processes, self.parameters)
+        processes = _named("parameter", processes, self.parameters)
         for name, process in processes.items():
             if not isinstance(process, Noise | None):
                 raise ValueError(f"noise on {name} must be like CIR(sigma=0.2), not {process!r}")
         merged = {**self.noise, **processes}
         # In the parameters' order, so that the order of the calls changes no random number.
         noise = {name: merged[name] for name in self.parameters if merged.get(name)}
+        self._check_changing(noise, self._equations.tables)
+        warn_if_unread(self._equations, noise.keys() & processes.keys(), after_the_start=True)
         return self._replace(noise=noise)
 
-    def drift(self, state: ArrayLike) -> Array:
-        """The noise-free rates of change, shape (variables, ...), at a `state` of that shape."""
-        return self._equations.drift_at(state)
+    def with_table(self, /, **records: Any) -> Self:
+        """A copy in which the named parameters follow `records`, such as one of temperature.
 
-    def jacobian(self, state: ArrayLike) -> Array:
-        """The drift's exact derivatives at `state`, shape (variables, variables, ...)."""
-        flat = self._equations.flat_jacobian_at(state)
+        Each is a pandas Series indexed by the model's time, or a dict from times to values. The
+        parameter goes in a straight line from each value to the next, and a run must not outlast
+        the record.
+        """
+        records = _named("parameter", records, self.parameters)
+        tables = {name: Table.read(name, record) for name, record in records.items()}
+        self._check_changing(self.noise, tables)
+        warn_if_unread(self._equations, tables, after_the_start=True)
+        at_first = {name: float(table.at(0.0)) for name, table in tables.items()}
+        return self._replace(
+            parameters=self._equations.parameters | at_first, tables=self._equations.tables | tables
+        )
+
+    def drift(self, state: ArrayLike, t: ArrayLike | None = None) -> Array:
+        """The noise-free rates of change, shape (variables, ...), at a `state` of that shape.
+
+        A dict, Series or DataFrame is read by name. A model that depends on the time needs `t`.
+        """
+        return self._equations.drift_at(self._in_order(state), self._time(t))
+
+    def jacobian(self, state: ArrayLike, t: ArrayLike | None = None) -> Array:
+        """The exact derivatives of `drift` at `state` and `t`, shape (variables, variables, ...)."""
+        flat = self._equations.flat_jacobian_at(self._in_order(state), self._time(t))
         size = len(self.variables)
         return flat.reshape(size, size, *flat.shape[1:])
 
     def _why_no_cycle(self) -> str:
         return ""
+
+    def _in_order(self, state: Any) -> ArrayLike:
+        if hasattr(type(state), "_fields") and set(state._fields) & set(self.variables):
+            state = state._asdict()
+        labels = list(state.keys()) if hasattr(state, "keys") else []
+        if not any(isinstance(label, str) for label in labels):
+            return state
+        if missing := [name for name in self.variables if name not in labels]:
+            raise ValueError(f"the state has no {missing[0]!r}, but only {labels}")
+        return np.broadcast_arrays(*(state[name] for name in self.variables))
+
+    def _time(self, t: ArrayLike | None) -> ArrayLike:
+        if t is None and self._equations.uses_time:
+            raise ValueError("this model depends on the time: give that too, as in t=0")
+        return 0.0 if t is None else finite_array("t", t)
+
+    def _check_changing(self, noise: Iterable[str], tables: Iterable[str]) -> None:
+        for name in set(noise) & set(tables):
+            raise ValueError(
+                f"{name} cannot both follow a table and carry noise. Multiply it by a second "
+                "parameter that is set to 1, and put the noise on that"
+            )
+        in_changes = symbols_in(term for row in self._equations.changes for term in row)
+        for name in in_changes & set(tables):
+            raise ValueError(f"{name} sets a reaction's change, and so cannot follow a table")
+
+    def _trace(self, function: Callable[..., Any]) -> Any:
+        """What `function` returns, as terms in the variables, the parameters and the time."""
+        first = evaluate(list(self._equations.start.values()), self.parameters)
+        typical = dict(zip(self.variables, first, strict=True)) | self._equations.parameters
+        return trace(function, typical, self.variables, time=rows.CLOCK)
+
+    def _complete(self, **fields: Any) -> None:
+        """Add the terms to a new model's record, and look for mistakes in them."""
+        self._update(**fields)
+        refuse_events(self._equations)
+        warn_if_unread(self._equations, self.parameters)
 
     def _update(self, **fields: Any) -> None:
         """Change fields of the record, in a model that nobody else has seen yet."""
@@ -129,7 +199,8 @@ class Model:
 
     def __getattr__(self, name: str) -> float:
         try:
-            return vars(self)["_equations"].parameters[name]
+            parameters = vars(self)["_equations"].parameters
+            return parameters[as_declared(name, parameters)]
         except KeyError:
             raise AttributeError(f"{type(self).__name__} has no attribute {name!r}") from None
 
@@ -142,7 +213,12 @@ class Model:
         if self.noise:
             noise = ", ".join(f"{name}={process}" for name, process in self.noise.items())
             text += f".with_noise({noise})"
+        for name, table in self._equations.tables.items():
+            text += f".with_table({name}=<{len(table.times)} values>)"
         return text
+
+    def _repr_latex_(self) -> str | None:
+        return latex(self._equations)
 
 
 def equations_of(model: Any) -> Equations:
@@ -157,11 +233,25 @@ def why_no_cycle(model: Model) -> str:
     return model._why_no_cycle()
 
 
+def _named(kind: str, values: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
+    """Keyword arguments under the model's own `names`. Any other is refused."""
+    values = {as_declared(name, names): value for name, value in values.items()}
+    known(kind, values, names)
+    return values
+
+
 def _read_parameters(parameters: Mapping[str, float] | None) -> dict[str, float]:
     if parameters is None:
         return {}
     if not hasattr(parameters, "items"):
         raise ModelError(f"parameters must be a dict such as {{'r': 1}}, not {parameters!r}")
+    for name, value in parameters.items():
+        if np.ndim(value) or hasattr(value, "items"):
+            raise ModelError(
+                f"{name} must be one number. Vectors are out of scope: give each entry a name, or "
+                "keep the array outside the function. For a record over time, give any number "
+                f"here, and then use with_table({name}=record). For one value to a path, use vary="
+            )
     return {name: finite(name, value) for name, value in parameters.items()}
 
 
@@ -170,6 +260,12 @@ def _read_start(start: Start, parameters: Mapping[str, float]) -> dict[str, Term
     first = trace(start, parameters) if callable(start) else start
     if not isinstance(first, Mapping) or not first:
         raise ModelError(f"start must give each variable a value, as {{'x': 1}}, not {first!r}")
+    for name, value in first.items():
+        if isinstance(value, list | tuple) or getattr(value, "shape", ()):
+            raise ModelError(
+                f"the start of {name} must be one number. Vector-valued variables are out of "
+                f"scope: name each entry, as {name}1, {name}2, and take them as **arguments"
+            )
     if callable(start):
         return dict(first)
     return {name: finite(f"the start of {name}", value) for name, value in first.items()}

@@ -5,7 +5,7 @@ from typing import Any
 
 from .._checks import ModelError, known
 from .._symbolic.graph import symbols_in
-from .._symbolic.tracing import trace
+from . import rows
 from .model import Model, Start
 
 
@@ -17,7 +17,7 @@ class Network(Model):
     Parameters
     ----------
     reactions : function
-        Takes any of the species and parameters, by name, and returns a list of
+        Takes any of the species and parameters, by name, and the time as `t`. Returns a list of
         ``(rate, {species: change})`` pairs. A change is a whole number.
     start : dict or function
         Names the species and gives their first counts. A function of the parameters may
@@ -45,19 +45,22 @@ class Network(Model):
         parameters: Mapping[str, float] | None = None,
     ) -> None:
         super().__init__(start, parameters)
-        pairs = trace(reactions, [*self.variables, *self.parameters])
+        pairs = self._trace(reactions)
         if not (isinstance(pairs, list) and pairs and all(map(_is_reaction, pairs))):
             raise ModelError(
                 "reactions must return a list of (rate, {species: change}) pairs, "
-                "such as [(birth * n, {'n': +1})]"
+                "such as [(birth * n, {'n': +1})]. Reactions with a delay are out of scope"
             )
         known("species", [name for _, change in pairs for name in change], self.variables)
         rates = [rate for rate, _ in pairs]
         changes = [[change.get(name, 0.0) for _, change in pairs] for name in self.variables]
-        if symbols_in(c for row in changes for c in row) & set(self.variables):
-            raise ModelError("a reaction's change may depend on parameters, but not on a count")
+        if symbols_in(c for row in changes for c in row) & {*self.variables, rows.CLOCK}:
+            raise ModelError(
+                "a reaction's change may depend on parameters, but not on a count or on the time. "
+                "Events that reset or scale a count are out of scope"
+            )
         drift = [sum(c * rate for c, rate in zip(row, rates, strict=True)) for row in changes]
-        self._update(drift=drift, rates=rates, changes=changes)
+        self._complete(drift=drift, rates=rates, changes=changes)
 
 
 def _is_reaction(pair: Any) -> bool:

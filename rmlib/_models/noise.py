@@ -67,6 +67,10 @@ class Noise(ABC):
     def _advance(self, step: NoiseStep) -> Term:
         """The parameter's value at the end of the step. The engines compile it."""
 
+    def _latex(self, p: str, wiener: str) -> str:
+        """Its equation, for a parameter and a Wiener process that are written so."""
+        return rf"{p} &\text{{ follows {type(self).__name__} noise}}"
+
 
 class CIR(Noise):
     """Cox-Ingersoll-Ross noise (Itô): dp = gamma (p̄ - p) dt + sigma √p dW.
@@ -101,6 +105,10 @@ class CIR(Noise):
 
     def _amplitude(self, mean: float) -> float:
         return self.sigma * np.sqrt(mean)
+
+    def _latex(self, p: str, wiener: str) -> str:
+        pull = rf"{self.gamma:g}\,(\overline{{{p}}} - {p})\,dt"
+        return rf"d{{{p}}} &= {pull} + {self.sigma:g} \sqrt{{{p}}}\,dW_{{{wiener}}}"
 
     def _advance(self, step: NoiseStep) -> Term:
         # The exact law has the mean kept + p̄ pull, and the variance scale (4 kept + 2 p̄ pull).
@@ -162,6 +170,10 @@ class LogOU(Noise):
 
     def _amplitude(self, mean: float) -> float:
         return self.sigma * mean
+
+    def _latex(self, p: str, wiener: str) -> str:
+        pull = rf"{self.gamma:g} \ln(\overline{{{p}}} / {p})\,dt"
+        return rf"d\ln {p} &= {pull} + {self.sigma:g}\,dW_{{{wiener}}}"
 
     def _advance(self, step: NoiseStep) -> Term:
         # Over a time Δ, z shrinks by exp(-γΔ) and gains the variance σ² (1 - exp(-2γΔ)) / 2γ.

@@ -7,15 +7,18 @@ clashes with a reader's.
 """
 
 STEP = "@step"  # the length of a time step
+CLOCK = "@t"  # the time, as a model's function is given it
 
 # The SDE engine
 FAILED = "@failed"  # 1 once the path has overflowed or gone negative
+NOISY = "@noisy"  # 1, or 0 in the trial runs that check the step
 
 # The Gillespie engine
 TIME = "@time"  # of the last event that was carried out
 EVENT_TIME = "@event time"  # of the pending event, which is drawn but not yet carried out
 ALARM = "@alarm"  # the time of the next sample or change of the parameters, whichever is first
-NOISE_STEPS = "@noise steps"  # how often the fluctuating parameters have changed
+STEPS = "@steps"  # how often the time, or the fluctuating parameters, have moved on
+STEP_END = "@step end"  # the time at which they next do
 SAMPLE = "@sample"  # the index of the next sample to write
 PATH = "@path"  # which of its block's paths a lane holds, since lanes change places
 EXPONENTIAL = "@exponential"  # the random number that sets the wait for an event
@@ -23,8 +26,28 @@ UNIFORM = "@uniform"  # the random number that chooses its reaction
 
 
 def current(parameter: str) -> str:
-    """The value that a fluctuating parameter has now. Its own name holds its set value."""
+    """The value that a changing parameter has now. Its own name holds its set value."""
     return f"{parameter}(t)"
+
+
+def at_step_end(name: str) -> str:
+    """The value that the time, or a parameter that follows a table, has at the end of the step."""
+    return f"{name} at the step's end"
+
+
+def first(variable: str) -> str:
+    """A variable's value at time zero."""
+    return f"{variable}(0)"
+
+
+def is_logged(population: str) -> str:
+    """1 on the paths that hold this population as a logarithm, if only some do."""
+    return f"@logged {population}"
+
+
+def held(population: str) -> str:
+    """1 once the equations would have taken this population below zero, where it was held."""
+    return f"@held {population}"
 
 
 def sigma(parameter: str) -> str:

@@ -5,7 +5,6 @@ from typing import Any
 
 from .._checks import ModelError
 from .._symbolic.expression import Term, equals
-from .._symbolic.tracing import trace
 from .model import Model, Start
 
 
@@ -15,8 +14,8 @@ class SDE(Model):
     Parameters
     ----------
     drift : function
-        Takes any of the variables and parameters, by name, and returns one rate of change
-        for each variable, in the order of `start`.
+        Takes any of the variables and parameters, by name, and the time as `t`. Returns one
+        rate of change for each variable, in the order of `start` or by name.
     diffusion : function, optional
         Returns one amplitude for each variable, each on a Wiener process of its own; or one
         row for each variable, with a column for each Wiener process.
@@ -55,11 +54,11 @@ class SDE(Model):
         if any(isinstance(rate, list | dict) for rate in rates):
             raise ModelError("drift must return one number for each variable, not rows")
         rows = self._one_each("diffusion", diffusion) if diffusion else [0.0] * len(rates)
-        self._update(drift=rates, diffusion=_matrix(rows))
+        self._complete(drift=rates, diffusion=_matrix(rows))
 
     def _one_each(self, role: str, function: Callable[..., Any]) -> list:
         """Trace `function`, and return one entry of its result for each variable."""
-        result = trace(function, [*self.variables, *self.parameters])
+        result = self._trace(function)
         if isinstance(result, dict) and result.keys() == set(self.variables):
             return [result[name] for name in self.variables]
         values = result if isinstance(result, list) else [result]

@@ -1,8 +1,12 @@
-"""Exact derivatives and per-capita rates of recorded expressions."""
+"""Exact derivatives of recorded expressions, their per-capita rates and their limits at zero."""
 
-from .expression import Expression, Term, equals, symbol
-from .functions import primitive
-from .graph import nodes, symbol_name
+from collections.abc import Collection, Sequence
+
+from .expression import Expression, Term, apply, equals, symbol, where
+from .functions import primitive, record
+from .graph import depending_on, nodes, rewrite, symbol_name
+
+_ALMOST_ZERO = 1e-150  # far below any density, and yet a rate divided by it does not overflow
 
 
 def derivative(term: Term, name: str) -> Term:
@@ -54,3 +58,32 @@ def _cancel(node: Expression, quotients: dict[int, Term]) -> Term:
         case "negative" if left_has_factor:
             return -quotients[id(left)]
     return None
+
+
+def defined_at_zero(terms: Sequence[Term], names: Collection[str]) -> list[Term]:
+    """`terms`, in which x / (x + y) and x ln x are 0, and not NaN, when those symbols are zero."""
+    varying = depending_on(terms, names)
+
+    def replace(node: Expression, operands: list[Term]) -> Term:
+        if node.operation == "symbol":
+            return node
+        if node.operation in ("divide", "log") and id(node.operands[-1]) in varying:
+            operands[-1] = where(operands[-1] == 0, _ALMOST_ZERO, operands[-1])
+        return apply(node.operation, *operands)
+
+    return rewrite(terms, replace)
+
+
+def at_zero(terms: Sequence[Term], name: str) -> list[Term]:
+    """`terms` when the symbol `name` is zero, without the parts that then vanish."""
+
+    def replace(node: Expression, operands: list[Term]) -> Term:
+        if node.operation == "symbol":
+            return 0.0 if symbol_name(node) == name else node
+        if node.operation == "sqrt" and equals(operands[0], 0):
+            return 0.0
+        if node.operation == "divide" and equals(operands[1], 0):
+            return apply("divide", *operands)
+        return record(node.operation, *operands)
+
+    return rewrite(terms, replace)

@@ -132,10 +132,16 @@ class Expression:
         raise TypeError(f"{self} cannot be a key, or in a set. A species' name goes in quotes")
 
     def __getitem__(self, index: Any) -> NoReturn:
-        raise TypeError(f"{self} is one number. Give each variable an argument of its own")
+        raise TypeError(
+            f"{self} is one number. Vector-valued variables are out of scope: give each its own "
+            f"name in `start`. So are maps and delays, which look up earlier values"
+        )
 
     def __call__(self, *arguments: Any) -> NoReturn:
-        raise TypeError(f"{self} is a number, not a function. Is a * missing before the bracket?")
+        raise TypeError(
+            f"{self} is a number, not a function. Is a * missing before the bracket? A delay, as "
+            f"in x(t - tau), is out of scope; a chain of stages can stand in for one"
+        )
 
     def __xor__(self, other: Term) -> NoReturn:
         raise TypeError("a power is written **, not ^")
@@ -143,7 +149,7 @@ class Expression:
     __rxor__ = __xor__
 
     def __repr__(self) -> str:
-        return self.operands[0] if self.operation == "symbol" else "<expression>"
+        return self.operands[0].lstrip("@") if self.operation == "symbol" else "<expression>"
 
     def __format__(self, style: str) -> str:
         return repr(self)
@@ -156,10 +162,10 @@ class Expression:
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Term, **options: Any) -> Term:
         name = ufunc.__name__ if method == "__call__" else f"{ufunc.__name__}.{method}"
-        return _elementwise(name, inputs, options)
+        return elementwise(name, inputs, options)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Term:
-        return _elementwise(function.__name__, arguments, options)
+        return elementwise(function.__name__, arguments, options)
 
 
 def _table() -> Any:
@@ -169,10 +175,11 @@ def _table() -> Any:
     return functions
 
 
-def _elementwise(name: str, inputs: tuple[Term, ...], options: dict[str, Any]) -> Term:
+def elementwise(name: str, inputs: tuple[Term, ...], options: dict[str, Any]) -> Term:
     """Record NumPy's function `name` on each element of `inputs`, which broadcast."""
     if name not in _table().BY_ANY_NAME:
-        raise TypeError(f"{name} is not supported. {_table().SUPPORTED}")
+        hint = " For a record over time, use with_table." if name == "interp" else ""
+        raise TypeError(f"{name} is not supported.{hint} {_table().SUPPORTED}")
     if options:
         raise TypeError(f"{name} cannot take {', '.join(options)} here. Give arguments by position")
     # NumPy's own scalars become Python's, or their arithmetic would lead back here.

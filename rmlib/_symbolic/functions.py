@@ -19,7 +19,7 @@ from functools import partial
 
 import numpy as np
 
-from .expression import Expression, Term, apply, where
+from .expression import Expression, Term, apply, equals, where
 from .graph import rewrite
 
 
@@ -44,6 +44,8 @@ class Primitive:
         What records it, if that does more than make the node.
     aliases
         Its other names, in NumPy or the math module.
+    rises
+        Whether it never falls as its one operand rises. `intervals.py` needs a rule for any other.
     """
 
     derivative: Callable[..., Term]
@@ -52,6 +54,12 @@ class Primitive:
     syntax: str = ""
     record: Callable[..., Term] | None = None
     aliases: tuple[str, ...] = ()
+    rises: bool = False
+
+    @property
+    def jumps(self) -> bool:
+        """Whether it is constant but for jumps."""
+        return self.derivative is _flat
 
 
 @dataclass(frozen=True)
@@ -92,7 +100,7 @@ def _power(base: Term, exponent: Term) -> Term:
     if not (isinstance(base, Expression) or isinstance(exponent, Expression)):
         return float(np.power(float(base), exponent))
     if isinstance(exponent, Expression) or not float(2 * exponent).is_integer():
-        return _power_by_logarithm(base, exponent)
+        return apply("power", base, exponent)
     if exponent < 0:
         return 1 / _power(base, -exponent)
     if exponent >= 2:
@@ -110,6 +118,21 @@ def _power_by_logarithm(base: Term, exponent: Term) -> Term:
     sign_if_negative = where(is_whole, where(is_odd, -1.0, 1.0), np.nan)
     value = where(base < 0, sign_if_negative, 1.0) * magnitude
     return where(exponent == 0, where(base == 0, 1.0, value), value)
+
+
+def _power_slope(f: Term, base: Term, exponent: Term, d_base: Term, d_exponent: Term) -> Term:
+    """f d(exponent ln |base|), which at a base of zero is 0 × ∞, and so is taken as a limit."""
+    size = abs(base)
+    d_logarithm = where(base < 0, -d_base, d_base) / size if not equals(d_base, 0) else 0.0
+    slope = f * (d_exponent * log(size) + exponent * d_logarithm)
+    is_flat = where(exponent > 1, 1.0, exponent == 0)
+    at_zero = where(is_flat, 0.0, where(exponent == 1, 1.0, np.inf))
+    return where(base == 0, where(d_base == 0, 0.0, at_zero * d_base), slope)
+
+
+def _sqrt_slope(f: Term, a: Term, da: Term) -> Term:
+    """da / 2f. A root that stays at zero, as that of max(x - 2, 0) does at x = 1, is flat."""
+    return where(da == 0, 0.0, 0.5 * da / f)
 
 
 # arctan r = r + r³ (-1/3 + r²/5 - ...). For |r| ≤ ½, the terms left out are lost in rounding.
@@ -153,7 +176,7 @@ _OPERATORS: dict[str, Function] = {
     ),
     "negative": Primitive(lambda f, a, da: -da, syntax="-{}", record=operator.neg),
     "absolute": Primitive(lambda f, a, da: where(a < 0, -da, da), record=abs, aliases=("fabs",)),
-    "power": Shorthand(_power, aliases=("pow",)),
+    "power": Primitive(_power_slope, _power_by_logarithm, record=_power, aliases=("pow",)),
     "floor_divide": Shorthand(operator.floordiv),
     "remainder": Shorthand(operator.mod),
     # A comparison is worth 1.0 or 0.0.
@@ -172,26 +195,28 @@ _OPERATORS: dict[str, Function] = {
 
 FUNCTIONS: dict[str, Function] = {
     **_OPERATORS,
-    "sqrt": Primitive(lambda f, a, da: 0.5 * da / f),
+    "sqrt": Primitive(_sqrt_slope, rises=True),
     "square": Shorthand(lambda x: x * x),
     "hypot": Shorthand(lambda x, y: sqrt(x * x + y * y)),
-    "exp": Primitive(lambda f, a, da: f * da, slow=True),
-    "expm1": Primitive(lambda f, a, da: exp(a) * da, slow=True),
+    "exp": Primitive(lambda f, a, da: f * da, slow=True, rises=True),
+    "expm1": Primitive(lambda f, a, da: exp(a) * da, slow=True, rises=True),
     "exp2": Shorthand(lambda x: _power(2.0, x)),
     "expit": Shorthand(lambda x: 1 / (1 + exp(-x))),  # SciPy's logistic function
-    "log": Primitive(lambda f, a, da: da / a, slow=True),
-    "log1p": Primitive(lambda f, a, da: da / (1 + a), slow=True),
+    "log": Primitive(lambda f, a, da: da / a, slow=True, rises=True),
+    "log1p": Primitive(lambda f, a, da: da / (1 + a), slow=True, rises=True),
     "log2": Shorthand(lambda x: log(x) / log(2.0)),
     "log10": Shorthand(lambda x: log(x) / log(10.0)),
     "sin": Primitive(lambda f, a, da: cos(a) * da, slow=True),
     "cos": Primitive(lambda f, a, da: -sin(a) * da, slow=True),
     "tan": Shorthand(lambda x: sin(x) / cos(x)),
-    "arctan": Primitive(lambda f, a, da: da / (1 + a * a), formula=_arctan, aliases=("atan",)),
+    "arctan": Primitive(
+        lambda f, a, da: da / (1 + a * a), formula=_arctan, aliases=("atan",), rises=True
+    ),
     "sinh": Shorthand(lambda x: (expm1(x) - expm1(-x)) * 0.5),
     "cosh": Shorthand(lambda x: (exp(x) + exp(-x)) * 0.5),
-    "tanh": Primitive(lambda f, a, da: (1 - f * f) * da, slow=True),
-    "floor": Primitive(_flat),
-    "ceil": Primitive(_flat),
+    "tanh": Primitive(lambda f, a, da: (1 - f * f) * da, slow=True, rises=True),
+    "floor": Primitive(_flat, rises=True),
+    "ceil": Primitive(_flat, rises=True),
     "sign": Shorthand(lambda x: where(x < 0, -1.0, x > 0)),
     "heaviside": Shorthand(lambda x, at_zero: where(x == 0, at_zero, x > 0)),
     "clip": Shorthand(_clip),

@@ -4,7 +4,7 @@ An expression that is used twice is one node, told by its `id`, since `==` recor
 Nothing here recurses, because a long sum is deeper than Python's stack.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 from .expression import Expression, Term, apply
 
@@ -53,3 +53,23 @@ def substitute(terms: Iterable[Term], values: Mapping[str, Term]) -> list[Term]:
         return apply(node.operation, *operands)
 
     return rewrite(terms, replace)
+
+
+def merged(terms: Iterable[Term]) -> list[Term]:
+    """`terms`, in which subexpressions that were recorded twice are one node."""
+    seen: dict[tuple, Expression] = {}
+
+    def replace(node: Expression, operands: list[Term]) -> Term:
+        key = [(id(term),) if isinstance(term, Expression) else term for term in operands]
+        return seen.setdefault((node.operation, *key), Expression(node.operation, *operands))
+
+    return rewrite(terms, replace)
+
+
+def depending_on(terms: Iterable[Term], names: Collection[str]) -> set[int]:
+    """The ids of the nodes within `terms` that hold any of the named symbols."""
+    found: set[int] = set()
+    for node in nodes(terms):
+        if symbol_name(node) in names or any(id(operand) in found for operand in node.operands):
+            found.add(id(node))
+    return found

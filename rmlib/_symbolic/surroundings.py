@@ -12,11 +12,13 @@ import functools
 import math
 import random
 import types
-from collections.abc import Callable, Collection, Iterator
+from collections import deque
+from collections.abc import Callable, Collection, Iterator, Sized
 from typing import Any
 
 import numpy as np
 
+from . import branch_free
 from .expression import Expression, Term
 from .functions import BY_ANY_NAME, SUPPORTED, log, record
 
@@ -65,12 +67,20 @@ def _import(name: str, *arguments: Any, **options: Any) -> Any:
 class Surroundings:
     """Copies functions so that `math` accepts symbols in them. The originals are untouched.
 
-    `names` are the model's variables and parameters, which must not come from outside.
+    `names` are the model's variables and parameters, which must not come from outside. With
+    `without_branches`, NumPy, `max` and `min` get the stand-ins of `branch_free` too.
     """
 
-    def __init__(self, names: Collection[str]) -> None:
+    def __init__(self, names: Collection[str], without_branches: bool = False) -> None:
         self._names = names
+        self._without_branches = without_branches
+        self._containers: list[tuple[Sized, int]] = []  # with their lengths when first seen
         self._copies: dict[int, types.FunctionType] = {}  # by the original's id
+
+    @property
+    def have_grown(self) -> bool:
+        """Whether the function has added to a list or the like, as one that keeps a history does."""
+        return any(len(container) != length for container, length in self._containers)
 
     def adapt(self, value: Any, home: dict | None = None) -> Any:
         """What stands for `value` during tracing: a copy if it leads to `math`, or else itself.
@@ -80,6 +90,10 @@ class Surroundings:
         """
         if value is math:
             return _MATH
+        if self._without_branches and (stand_in := branch_free.stand_in(value)) is not None:
+            return stand_in
+        if isinstance(value, list | dict | deque):
+            self._containers.append((value, len(value)))
         if isinstance(value, types.BuiltinFunctionType) and value.__module__ == "math":
             return getattr(_MATH, value.__name__)
         if _is_random(value):
@@ -110,10 +124,14 @@ class Surroundings:
         """The same code, with globals and a closure of its own."""
         code = function.__code__
         home = function.__globals__
-        scope = home | {"__builtins__": vars(builtins) | {"__import__": _import}}
+        replaced = branch_free.BUILTINS if self._without_branches else {}
+        scope = home | {"__builtins__": vars(builtins) | replaced | {"__import__": _import}}
         cells = tuple(types.CellType() for _ in code.co_freevars)
         copy = types.FunctionType(code, scope, None, function.__defaults__, cells)
         copy.__kwdefaults__ = function.__kwdefaults__
+        for default in function.__defaults__ or ():
+            if isinstance(default, list | dict | deque):
+                self._containers.append((default, len(default)))
         self._copies[id(function)] = copy  # before its helpers, since one may call it back
 
         for instruction in _name_lookups(code):

@@ -1,13 +1,15 @@
 """Call a reader's plain Python function with symbols, along every way through its branches."""
 
 import inspect
-import types
-from collections.abc import Callable, Collection, Mapping
+import unicodedata
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from .._checks import ModelError, known
+from .comparing import compare
 from .explaining import explain
-from .expression import Expression, Term, as_term, decide, symbol, where
+from .expression import Expression, Term, decide, symbol, where
+from .results import tidy
 from .source import fingerprint
 from .surroundings import NOT_RANDOM, Surroundings
 
@@ -15,61 +17,116 @@ from .surroundings import NOT_RANDOM, Surroundings
 _MOST_BRANCHES = 1024
 _DEEPEST_BRANCH = 64
 
+_WORDS_FOR_THE_PAST = ("lag", "delay", "past", "history", "prev")
 
-def trace(function: Callable[..., Any], names: Collection[str]) -> Any:
+
+class _TooManyBranches(ValueError):
+    """The function has more ways through it than can be followed."""
+
+
+def trace(
+    function: Callable[..., Any],
+    typical: Mapping[str, float],
+    variables: Sequence[str] = (),
+    time: str | None = None,
+) -> Any:
     """Return what `function` returns, as lists and dicts of expressions.
 
     Each argument receives the symbol of its name. The function is run once for each way
-    through its `if` statements, and the results are joined by `where`. All this is done twice,
-    to catch a function whose result changes from call to call.
+    through its `if` statements, and the results are joined by `where`.
+
+    Parameters
+    ----------
+    typical
+        The names that the function may ask for, each with a value. The record is compared with
+        the function itself on numbers like these.
+    variables
+        Those of the names that change. A result that is labelled by them is put in their order.
+    time
+        The symbol that an argument `t` receives, unless `t` is one of the names.
     """
     if not callable(function):
         raise ModelError(f"expected a function, not {function!r}")
     try:
-        call = _arguments(function, names)
-        copy = Surroundings(names).adapt(function)
-        result = _explore(copy, call, [], [])
-        again = _explore(copy, call, [], [])
-        if _written(result) != _written(again):
-            raise ValueError(f"its result changes from call to call. {NOT_RANDOM}")
+        call = _arguments(function, typical, time)
+        try:
+            surroundings = Surroundings(typical)
+            result = _record(surroundings.adapt(function), call, variables)
+        except (_TooManyBranches, TypeError):
+            # These stand-ins regroup the arithmetic, and so would change a seed's bits if they
+            # were used on a function that does not need them.
+            surroundings = Surroundings(typical, without_branches=True)
+            result = _record(surroundings.adapt(function), call, variables)
+        compare(function, call, result, typical, variables, surroundings.have_grown)
     except Exception as error:
         raise ModelError(explain(error, getattr(function, "__name__", "the function"))) from None
     return result
 
 
-def _arguments(function: Callable[..., Any], names: Collection[str]) -> inspect.BoundArguments:
+def _record(function: Any, call: inspect.BoundArguments, variables: Sequence[str]) -> Any:
+    """Explore `function` twice, to catch a result that changes from call to call."""
+
+    def run() -> Any:
+        return tidy(function(*call.args, **call.kwargs), variables)
+
+    result = _explore(run, [], [])
+    again = _explore(run, [], [])
+    if _written(result) != _written(again):
+        raise ValueError(f"its result changes from call to call. {NOT_RANDOM}")
+    return result
+
+
+def _arguments(
+    function: Callable[..., Any], names: Collection[str], time: str | None
+) -> inspect.BoundArguments:
     """A symbol for each argument. One that is not among `names` keeps its default."""
     signature = inspect.signature(function)
+    listed = {as_declared(name, names): argument for name, argument in signature.parameters.items()}
     by_position: list[Term] = []
     by_name: dict[str, Term] = {}
-    for name, argument in signature.parameters.items():
+    for name, argument in listed.items():
         if argument.kind is argument.VAR_KEYWORD:
-            by_name |= {key: symbol(key) for key in names if key not in signature.parameters}
+            by_name |= {key: symbol(key) for key in names if key not in listed}
         elif argument.kind is argument.VAR_POSITIONAL:
             raise ValueError(f"*{name} has no names to go by. List the ones you need")
         elif name in names or argument.default is argument.empty:
-            _check_argument(name, names)
+            value = _symbol_for(name, names, time)
             if argument.kind is argument.POSITIONAL_ONLY:
-                by_position.append(symbol(name))
+                by_position.append(value)
             else:
-                by_name[name] = symbol(name)
+                by_name[argument.name] = value
     return signature.bind(*by_position, **by_name)
 
 
-def _check_argument(name: str, names: Collection[str]) -> None:
+def as_declared(name: str, names: Collection[str]) -> str:
+    """The one of `names` that Python reads as `name`, or else `name` itself.
+
+    Python rewrites some letters in an argument's name, such as a keyboard's µ, but not in a string.
+    """
+    if name in names:
+        return name
+    return next((one for one in names if unicodedata.normalize("NFKC", one) == name), name)
+
+
+def _symbol_for(name: str, names: Collection[str], time: str | None) -> Term:
+    if name == "t" and time is not None and name not in names:
+        return symbol(time)
     try:
         known("variable or parameter", [name], names)
     except ValueError as error:
         advice = "Each argument is one name from `start` or `parameters`"
         if name.swapcase() in names and "Did you mean" not in str(error):
             advice = f"Did you mean {name.swapcase()!r}?"
-        elif name in ("t", "time"):
-            advice = f"A model is not given the time. Drop {name}, or make it a variable of drift 1"
+        elif name == "time" and time is not None:
+            advice = "To be given the time, call the argument t"
+        elif any(word in name.lower() for word in _WORDS_FOR_THE_PAST):
+            advice += ". Delays are out of scope; a chain of stages can stand in for one"
         raise ValueError(f"{error}. {advice}") from None
+    return symbol(name)
 
 
-def _explore(function: Any, call: inspect.BoundArguments, answers: list[bool], runs: list) -> Any:
-    """The result of `function` on every way through it that begins with `answers`.
+def _explore(run: Callable[[], Any], answers: list[bool], runs: list) -> Any:
+    """The result of `run` on every way through the function that begins with `answers`.
 
     A run meets a sequence of tests, such as `x > 1`. The first take their outcomes from `answers`
     and the rest are taken as true. Each of the rest is then explored as false, the last first,
@@ -80,7 +137,7 @@ def _explore(function: Any, call: inspect.BoundArguments, answers: list[bool], r
     def answer(test: Expression) -> bool:
         tests.append(test)
         if len(tests) > _DEEPEST_BRANCH or len(runs) > _MOST_BRANCHES:
-            raise ValueError(
+            raise _TooManyBranches(
                 "too many branches depend on a variable or parameter. Use np.where, "
                 "np.maximum or np.minimum, and loops of a fixed length"
             )
@@ -91,30 +148,14 @@ def _explore(function: Any, call: inspect.BoundArguments, answers: list[bool], r
     runs.append(answers)
     token = decide.set(answer)
     try:
-        result = _tidy(function(*call.args, **call.kwargs))
+        result = run()
     finally:
         decide.reset(token)
     for depth in reversed(range(len(answers), len(tests))):
         taken_as_true = [True] * (depth - len(answers))
-        otherwise = _explore(function, call, [*answers, *taken_as_true, False], runs)
+        otherwise = _explore(run, [*answers, *taken_as_true, False], runs)
         result = _join(tests[depth], result, otherwise)
     return result
-
-
-def _tidy(result: Any) -> Any:
-    """`result` as nested lists and dicts of terms, whatever containers the reader chose."""
-    if result is None:
-        raise ValueError("it returns None. Is a return statement missing?")
-    if isinstance(result, Mapping) or _is_labelled(result):
-        return {name: _tidy(value) for name, value in result.items()}
-    if isinstance(result, list | tuple | types.GeneratorType) or getattr(result, "ndim", 0) > 0:
-        return [_tidy(value) for value in result]
-    return as_term(result)
-
-
-def _is_labelled(result: Any) -> bool:
-    """Whether `result` is like a pandas Series with names."""
-    return hasattr(result, "items") and all(isinstance(name, str) for name, _ in result.items())
 
 
 def _join(test: Expression, a: Any, b: Any) -> Any:

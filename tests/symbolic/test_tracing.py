@@ -24,6 +24,9 @@ POINTS = np.array(list(itertools.product([0.13, 0.71, 1.0, 2.9], [0.27, 1.0, 1.9
 GENERATOR = np.random.default_rng(1)
 EXAMPLES = settings(max_examples=60, deadline=None, derandomize=True, database=None)
 
+# Every model here has the same parameters, whichever it reads.
+pytestmark = pytest.mark.filterwarnings("ignore:nothing in the equations reads")
+
 
 def build(drift):
     return rmlib.SDE(drift, start=START, parameters=PARAMETERS, signed=["x", "y"])
@@ -105,6 +108,7 @@ def test_names_decide_and_not_their_order():
         assert model.drift([1, 2]).tolist() == [1, 6]
 
 
+@pytest.mark.filterwarnings("ignore:step = 1 is too long")
 def test_compiled_kernel_gives_what_python_gives():
     def everything(x, y):
         apart = ("branches", "object")
@@ -221,7 +225,7 @@ def faulty_helper(x):
 MISTAKES = [
     (lambda x, y, k: (x, y), "Did you mean 'K'"),
     (lambda state: state, "one name from `start` or `parameters`"),
-    (lambda t, x, y: (x, y), "not given the time"),
+    (lambda time, x, y: (x, y), "call the argument t"),
     (lambda *state: state, r"\*state has no names"),
     (forgetting_an_argument(), "Add r to the arguments"),
     (lambda x, y: (faulty_helper(x), y), r"in faulty_helper, line \d+ .*'undefined' is not def"),

@@ -77,6 +77,7 @@ def call(context: Any, kernel: Any, table: Any, draws: Any, first: Any, lanes: A
 
 
 @jit
-def run(kernel: int, table: Array, lanes: int) -> None:
-    """From Python, run a kernel that draws no random numbers."""
-    call(kernel, table, table, 0, lanes)
+def run(kernel: int, table: Array, draws: Array, lanes: int, times: int) -> None:
+    """From Python, run a kernel several `times`, without drawing new random numbers."""
+    for _ in range(times):
+        call(kernel, table, draws, 0, lanes)

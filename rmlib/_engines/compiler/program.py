@@ -87,7 +87,7 @@ class Program:
             if name in values:
                 value = values[name]
                 table[row, : len(paths)] = value[paths.start : paths.stop] if value.ndim else value
-        run(start_kernel, table.ravel(), len(paths))
+        run(start_kernel, table.ravel(), table.ravel(), len(paths), 1)  # it reads no draws
         return table
 
     def _constant_parts(self, terms: list[Term]) -> list[Expression]:

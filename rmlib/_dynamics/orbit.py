@@ -1,0 +1,203 @@
+"""Follow a flow through deep troughs, empty populations, stiffness and switches.
+
+SciPy's solvers are stepped one step at a time, since three things must be decided on the way.
+
+- A population that is not a logarithm is held to a relative tolerance alone, however rare it is.
+  That cannot be met as it arrives at zero or leaves it, so both are handled here.
+- An explicit solver crawls on a stiff model, and is then replaced by an implicit one.
+- Every solver crawls where a switch turns on and off for ever, as a harvest above a threshold does
+  when the stock sits at that threshold. The switch is then replaced by a very steep ramp.
+"""
+
+import numpy as np
+from scipy.integrate import DOP853, OdeSolver, Radau
+from scipy.optimize import approx_fprime
+
+from .._checks import Array, SimulationError
+from .._symbolic.ramps import with_ramps
+from .flow import TOLERANCE, Flow
+
+_SMALLEST = 1e-300  # the absolute tolerance of a population that is not zero
+_LEAVING_ZERO = 1e-13  # and of one that is, as a share of the largest that it has been
+_INSTANT = 1e-9  # a population that will be gone in this share of the time so far is gone
+
+_STEPS_BETWEEN_REVIEWS = 500
+_MANY_STEPS = 30_000  # if fewer than these remain, no change of solver is worth while
+_HOPELESS_STEPS = 1e7
+_STIFF = 2.5  # step × fastest rate, above which stability and not accuracy limits DOP853
+_STIFF_TOLERANCE = 1e-9  # Radau has a lower order
+
+
+class Orbit:
+    """A solution of `flow`, sampled at `times` as it is advanced.
+
+    Attributes
+    ----------
+    samples : array, shape (variables, times)
+        In the flow's coordinates.
+    held : dict
+        The populations that the equations took below zero, each with the first time.
+    """
+
+    def __init__(self, flow: Flow, times: Array, duration: float) -> None:
+        equations = flow.equations
+        self.flow = flow
+        self.times = times
+        self.duration = duration
+        self.t = 0.0
+        self.u = flow.start
+        self.samples = np.empty((len(self.u), len(times)))
+        self.held: dict[str, float] = {}
+        self._sampled = 0
+        self._plain = ~flow.logged & np.isin(equations.variables, equations.populations)
+        self._largest = np.abs(self.u)
+        self._method: type[OdeSolver] = DOP853
+        self._has_ramps = False
+        self._step: float | None = None  # the last that a solver chose
+        self._span = (0.0, duration)
+        self._steps = 0
+        self._reviewed_at = 0.0
+
+    def advance(self, end: float, gap: float = 0.0) -> None:
+        """Go on to `end`. The rates are read no nearer than `gap` to a switch at either end."""
+        gap = min(gap, (end - self.t) / 4)
+        self._span = (self.t + gap, end - gap)
+        with np.errstate(all="ignore"):
+            while self.t < end:
+                self._follow(end)
+
+    def _rates(self, t: float, u: Array) -> Array | list[float]:
+        t = min(max(t, self._span[0]), self._span[1])
+        if not self._plain.any():
+            return self.flow(t, u)
+        is_empty = self._plain & (u <= 0)
+        rates = np.array(self.flow(t, np.where(is_empty, 0.0, u)))
+        # One that was empty when the step began stays so. Any other is let through, and caught.
+        return np.where(is_empty & (self.u <= 0) & (rates < 0), 0.0, rates)
+
+    def _follow(self, end: float) -> None:
+        """Step one solver until `end`, or until it must be replaced."""
+        origin = self.t  # the solver counts from here, so that its first steps can be very short
+        first_step = self._step
+        if first_step is None and self._plain.any():
+            first_step = 1e-6 * (end - origin)  # SciPy's guess divides by the tolerance
+        self.flow.require_finite(self.u, self._span[0] if origin < self._span[0] else origin)
+        solver = self._method(
+            lambda t, u: self._rates(origin + t, u),
+            0.0,
+            self.u,
+            end - origin,
+            rtol=self._tolerance,
+            atol=self._absolute_tolerance(),
+            first_step=first_step and min(first_step, end - origin),
+            **(
+                {}
+                if self._method is DOP853
+                else {"jac": lambda t, u: self._jacobian(origin + t, u)}
+            ),
+        )
+        while solver.status == "running":
+            solver.atol = self._absolute_tolerance()
+            solver.step()
+            if solver.status == "failed":
+                self._recover(has_moved=solver.t > 0 and self.t > origin)
+                return
+            reached = end if solver.status == "finished" else origin + solver.t
+            self._sample(solver, origin, reached)
+            self.t = reached
+            self.u = solver.y
+            self._step = solver.h_abs
+            self._steps += 1
+            if self._plain.any() and self._empty_any():
+                return
+            if self._steps % _STEPS_BETWEEN_REVIEWS == 0 and self._change_solver():
+                return
+
+    @property
+    def _tolerance(self) -> float:
+        return TOLERANCE if self._method is DOP853 else _STIFF_TOLERANCE
+
+    def _absolute_tolerance(self) -> Array:
+        self._largest = np.maximum(self._largest, np.abs(self.u))
+        usual = np.where(
+            self._largest > 0,
+            self._largest,
+            self.flow.densities(self.u).max().clip(_SMALLEST, 1) if self.u.any() else 1.0,
+        )
+        for_population = np.where(self.u > 0, _SMALLEST, _LEAVING_ZERO * usual + _SMALLEST)
+        return np.where(self._plain, for_population, self._tolerance)
+
+    def _sample(self, solver: OdeSolver, origin: float, reached: float) -> None:
+        last = np.searchsorted(self.times, reached, side="right")
+        if last > self._sampled:
+            due = slice(self._sampled, last)
+            found = solver.dense_output()(self.times[due] - origin)
+            self.samples[:, due] = np.where(self._plain[:, None], np.maximum(found, 0), found)
+            self._sampled = int(last)
+
+    def _empty_any(self) -> bool:
+        """Set to zero the populations that have reached it, and return whether there were any."""
+        t = min(max(self.t, self._span[0]), self._span[1])
+        rates = np.array(self.flow(t, np.where(self._plain, np.maximum(self.u, 0), self.u)))
+        is_gone = (
+            self._plain
+            & (self.u != 0)
+            & (self.u <= np.maximum(-rates * _INSTANT * self.t, _SMALLEST))
+        )
+        # A fast but proportional loss is no arrival: its rate would fall with the population.
+        for i in np.flatnonzero(is_gone & (self.u > _SMALLEST)):
+            rarer = np.where(np.arange(len(self.u)) == i, self.u * 1e-6, self.u)
+            is_gone[i] = self.flow(t, rarer)[i] < 2e-6 * rates[i]
+        self.u = np.where(is_gone, 0.0, self.u)
+        if (is_empty := self._plain & (self.u == 0)).any():
+            rates = np.array(self.flow(t, self.u))
+            for i in np.flatnonzero(is_empty & (rates < -_SMALLEST * 1e10)):
+                self.held.setdefault(self.flow.equations.variables[i], self.t)
+        return bool(is_gone.any())
+
+    def _recover(self, has_moved: bool) -> None:
+        """A new solver resolves shorter steps. If this one was new, there is no way on."""
+        if not has_moved:
+            raise SimulationError(
+                f"the orbit blows up or leaves its domain soon after t = {self.t:g}"
+            )
+        self._step = None if self._step is None else self._step * 1e-3
+
+    def _jacobian(self, t: float, u: Array) -> Array:
+        nudges = 1e-9 * np.where(self._plain & (u > 0), u, np.maximum(np.abs(u), 1)) + _SMALLEST
+        jacobian = approx_fprime(u, lambda v: np.array(self._rates(t, v)), nudges)
+        return np.nan_to_num(jacobian.reshape(len(u), len(u)), posinf=0, neginf=0)
+
+    def _change_solver(self) -> bool:
+        """Change the solver or the switches if the pace calls for it, and return whether."""
+        mean_step = (self.t - self._reviewed_at) / _STEPS_BETWEEN_REVIEWS
+        self._reviewed_at = self.t
+        remaining = self.duration - self.t
+        if remaining <= _MANY_STEPS * mean_step:
+            return False
+        fastest = np.abs(np.linalg.eigvals(self._jacobian(self.t, self.u))).max()
+        if self._method is DOP853 and fastest * mean_step > _STIFF:
+            self._method = Radau
+            return True
+        is_chattering = remaining > _HOPELESS_STEPS * mean_step and self._flips_a_switch()
+        if is_chattering:
+            self.flow = self.flow.with_terms(self._ramps())
+            self._has_ramps = True
+            self._method = Radau
+            return True
+        if remaining > _HOPELESS_STEPS**2 * mean_step:
+            raise SimulationError(
+                f"the orbit all but stops at t = {self.t:g}: it blows up, or a switch turns on "
+                "and off without end. Smooth any such switch, as with np.tanh"
+            )
+        return False
+
+    def _ramps(self) -> list:
+        return with_ramps(self.flow.terms, self.flow.equations.variables)
+
+    def _flips_a_switch(self) -> bool:
+        """Whether the state is on the very edge of a switch."""
+        if self._has_ramps:
+            return False
+        on_ramp = self.flow.with_terms(self._ramps())(self.t, self.u)
+        return not np.allclose(on_ramp, self.flow(self.t, self.u), rtol=1e-6, atol=0)

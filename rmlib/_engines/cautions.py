@@ -1,0 +1,62 @@
+"""Warnings about populations at the edge of what can be followed. `solve_ode` gives them too."""
+
+import numpy as np
+
+from .._checks import Array
+from .._messages import warn
+from .._models import rows
+from .._models.equations import Equations, Values
+from .._models.near_zero import RAREST, is_per_capita
+from .._symbolic.expression import equals
+from .._symbolic.source import evaluate
+
+_LARGEST_KICK = 0.5  # the sd of one step of a logarithm, if that sd depends on the density
+
+
+def warn_of_holding(name: str, where: str) -> None:
+    warn(
+        f"the equations take {name} below zero {where}, and it was held at zero. If {name} is not "
+        f"a population, give the model signed=[{name!r}]. If it is, make its losses and its noise "
+        f"stop at zero: multiply a fixed harvest by ({name} > 0), and noise by np.sqrt({name})"
+    )
+
+
+def warn_if_logarithm_leaps(
+    equations: Equations, values: Values, name: str, samples: Array
+) -> bool:
+    """Warn if the scheme "log" met a population so rare that its noise had no bound. Return whether.
+
+    `samples` are densities, of the shape (variables or more, times, paths).
+    """
+    i = equations.variables.index(name)
+    amplitudes = [g for g in equations.diffusion[i] if not equals(g, 0)]
+    if not amplitudes or is_per_capita(equations, values, name, amplitudes).all():
+        return False
+    rarest = np.argmin(np.nan_to_num(samples[i], nan=np.inf), axis=0)
+    states = np.maximum(samples[:, rarest, np.arange(len(rarest))], RAREST)
+    there = values | dict(zip(equations.variables, states, strict=False)) | {rows.CLOCK: 0.0}
+    variance = sum(g**2 for g in evaluate(amplitudes, there)) * values[rows.STEP]
+    leaps = bool(np.any((variance > (_LARGEST_KICK * states[i]) ** 2) & (values[name] > 0)))
+    if leaps:
+        warn(
+            f'the scheme "log" cannot follow the noise in {name} when {name} is near zero, so do '
+            "not trust the result. Leave out scheme="
+        )
+    return leaps
+
+
+def warn_if_too_rare(name: str, samples: Array, floor: float, log: bool) -> bool:
+    """Warn if `samples`, shape (times, ...), rest on rates that were not known. Return whether."""
+    if floor >= RAREST:
+        return False  # the rates have reached their limit there
+    is_below = samples < (np.log(floor) if log else floor)
+    if log:
+        matters = is_below & np.isfinite(samples)
+    else:
+        matters = is_below[:-1] & ~is_below[1:]  # until it comes back, zero is right enough
+    if matters.any():
+        warn(
+            f"{name} fell below {floor:g}, where its effect on the rates cannot be computed, so "
+            f"later values are not reliable. Write the model in ln {name}, as a signed variable"
+        )
+    return bool(matters.any())

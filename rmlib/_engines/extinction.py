@@ -1,0 +1,104 @@
+"""When sampled populations died out. `Paths.extinctions` says what the tables hold."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._checks import Array, known, non_negative
+
+if TYPE_CHECKING:
+    from .paths import Paths
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class History:
+    """What one stretch of samples does not show of a population. Each array has a value per path."""
+
+    start: Array  # at time zero, stored as the samples are
+    is_lasting: NDArray[np.bool_]  # a logarithm never reaches zero, though its sample can underflow
+    lowest: Array | None = None  # of the earlier stretches, if there are any
+    previous: Array | None = None  # their last sample
+    is_last: bool = True
+
+    def after(self, samples: Array) -> "History":
+        """The history of the stretch that follows these `samples`."""
+        lowest = samples.min(axis=0)
+        if self.lowest is not None:
+            lowest = np.fmin(lowest, self.lowest)
+        return dataclasses.replace(self, lowest=lowest, previous=samples[-1].copy())
+
+
+def _history(paths: "Paths", name: str) -> History:
+    first = paths[name][0]
+    return paths._histories.get(name) or History(first, np.zeros(len(first), bool))
+
+
+def ended_at_zero(paths: "Paths") -> pd.DataFrame:
+    rows = []
+    for name, zero in paths._zeros.items():
+        history = _history(paths, name)
+        for path in np.flatnonzero((paths[name][-1] == zero) & ~history.is_lasting):
+            alive = np.flatnonzero(paths[name][:, path] != zero)
+            if len(alive):
+                rows.append((path, name, paths.t[alive[-1] + 1]))
+            elif history.previous is None or history.previous[path] != zero:
+                rows.append((path, name, paths.t[0]))
+    return pd.DataFrame(sorted(rows), columns=["path", "variable", "time"])
+
+
+def fell_to(paths: "Paths", threshold: Any) -> pd.DataFrame:
+    populations = list(paths._zeros or paths.names)
+    if not isinstance(threshold, Mapping):
+        threshold = dict.fromkeys(populations, threshold)
+    if not threshold:
+        raise ValueError("threshold must be a density, or a dict such as {'x': 1e-5}")
+    known("population", threshold, populations)
+    tables = [
+        _falls(paths, name, non_negative("threshold", level)) for name, level in threshold.items()
+    ]
+    return pd.concat(tables).sort_values("path", kind="stable").reset_index(drop=True)
+
+
+def _falls(paths: "Paths", name: str, threshold: float) -> pd.DataFrame:
+    """One population's rows. One that starts below the threshold must rise before it can fall."""
+    history = _history(paths, name)
+    samples = paths[name]
+    with np.errstate(divide="ignore"):
+        level = np.log(threshold) if paths._zeros.get(name) else threshold
+    is_low = samples <= level
+    if threshold == 0:
+        is_low &= ~history.is_lasting
+    before = history.start if history.previous is None else history.previous
+    was_low = np.vstack([before <= level, is_low[:-1]])
+    if threshold == 0:
+        was_low &= ~history.is_lasting
+    falls = is_low & ~was_low
+    has_fallen = falls.any(axis=0)
+
+    last_sound = np.maximum(
+        np.isfinite(np.maximum(samples, 0)).sum(axis=0) - 1, 0
+    )  # NaN is a failure
+    times = paths.t[np.where(has_fallen, falls.argmax(axis=0), last_sound)]
+    stays_low = is_low[-1] & ~has_fallen
+    if history.lowest is None:
+        never_rose = stays_low & history.is_last
+        times[never_rose] = 0.0
+        is_reported = np.zeros(len(times), bool)
+    else:
+        never_rose = np.zeros(len(times), bool)
+        is_reported = (history.start > level) & (history.lowest <= level)
+        if threshold == 0:
+            is_reported &= ~history.is_lasting
+    is_extinct = has_fallen | never_rose
+    has_row = ~is_reported & (is_extinct | (history.is_last & ~stays_low))
+    columns = {
+        "path": np.arange(len(times)),
+        "variable": name,
+        "time": times,
+        "censored": ~is_extinct,
+    }
+    return pd.DataFrame(columns)[has_row]

@@ -1,0 +1,140 @@
+"""The parts of a model that depend on the time alone, and the times that a solver must not miss.
+
+They are found from bounds and not from samples, so no pulse is too short to be seen.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._checks import Array, SimulationError
+from .._symbolic.expression import Expression
+from .._symbolic.functions import primitive
+from .._symbolic.graph import depending_on, merged, nodes, symbols_in
+from .._symbolic.intervals import Interval, enclose
+from . import rows
+from .equations import Equations
+
+# A switch is located by cutting its interval into equal parts, again and again: to 2⁻³² in all.
+_PARTS = 16
+_ROUNDS = 8
+
+# A smooth part is resolved if, over an interval and this many of its widths on either side, it
+# changes by less than a share of its whole range. So a sine has at least 63 intervals to a period.
+# The margins make the intervals shrink gradually towards a pulse, and so resolve its tails.
+_MARGIN = 2
+_SHARE_OF_RANGE = 0.25
+_MOST_HALVINGS = 26
+_ROUNDING = 1e-12
+
+_MOST_INTERVALS = 2**22
+_LINEAR = ("symbol", "add", "subtract", "negative", "where")
+
+
+class Forcing:
+    """The functions of the time within a model's equations.
+
+    Attributes
+    ----------
+    parameters : set of str
+        The constants that they read, whose values each method takes.
+    """
+
+    def __init__(self, equations: Equations) -> None:
+        self._tables = equations.tables
+        terms = merged(equations.terms)
+        of_state = depending_on(terms, [*equations.variables, *equations.noise])
+        of_time = depending_on(terms, [rows.CLOCK, *equations.tables]) - of_state
+        parts = [node for node in nodes(terms) if id(node) in of_time]
+        curved = [node for node in parts if not _is_linear(node, of_time)]
+        self._switches = [node for node in curved if primitive(node.operation).jumps]
+        self._curves = [node for node in curved if not primitive(node.operation).jumps]
+        self.parameters = symbols_in(curved) - {rows.CLOCK, *equations.tables}
+
+    def breaks(self, edges: Array, constants: Mapping[str, float]) -> Array:
+        """The times, between the first and last of `edges`, of every switch and row of a table."""
+        rows_of_tables = [table.times for table in self._tables.values()]
+        found = np.concatenate([edges[:0], *rows_of_tables])
+        found = found[(edges[0] < found) & (found < edges[-1])]
+        edges = np.union1d(edges, found)
+        begin = edges[:-1]
+        end = edges[1:]
+        for _ in range(_ROUNDS):
+            may_switch = self._may_switch(begin, end, constants)
+            _require_few(_PARTS * may_switch.sum(), edges)
+            cuts = np.linspace(begin[may_switch], end[may_switch], _PARTS + 1, axis=1)
+            begin = cuts[:, :-1].ravel()
+            end = cuts[:, 1:].ravel()
+        may_switch = self._may_switch(begin, end, constants)
+        return np.union1d(found, (begin + end)[may_switch] / 2)
+
+    def refined(self, edges: Array, breaks: Array, constants: Mapping[str, float]) -> Array:
+        """`edges` and `breaks`, and further times wherever a smooth part changes fast."""
+        walls = np.union1d(edges[[0, -1]], breaks)
+        found = [np.union1d(edges, breaks)]
+        begin = found[0][:-1]
+        end = found[0][1:]
+        lowest = np.full(len(self._curves), np.inf)  # of the values seen so far
+        highest = -lowest
+        gap = inside(edges[-1], np.diff(edges).max())
+        for _ in range(_MOST_HALVINGS if self._curves else 0):
+            middle = (begin + end) / 2
+            seen = self._bounds(self._curves, middle, middle, constants).low
+            lowest = np.minimum(lowest, seen.min(1, initial=np.inf, where=np.isfinite(seen)))
+            highest = np.maximum(highest, seen.max(1, initial=-np.inf, where=np.isfinite(seen)))
+            allowed = _SHARE_OF_RANGE * (highest - lowest) + _ROUNDING * np.abs(highest)
+
+            # The margins stop short of the next break, since a jump needs no resolving.
+            wall = np.searchsorted(walls, middle).clip(1, len(walls) - 1)
+            margin = _MARGIN * (end - begin)
+            earliest = np.minimum(np.maximum(begin - margin, walls[wall - 1] + gap), middle)
+            latest = np.maximum(np.minimum(end + margin, walls[wall] - gap), middle)
+            low, high = self._bounds(self._curves, earliest, latest, constants)
+            with np.errstate(invalid="ignore"):
+                is_coarse = (high - low > allowed[:, None]).any(axis=0)
+            if not is_coarse.any():
+                break
+            _require_few(2 * is_coarse.sum(), edges)
+            found.append(middle[is_coarse])
+            begin = np.append(begin[is_coarse], middle[is_coarse])
+            end = np.append(middle[is_coarse], end[is_coarse])
+        return np.unique(np.concatenate(found))
+
+    def _may_switch(self, begin: Array, end: Array, constants: Mapping[str, float]) -> Array:
+        low, high = self._bounds(self._switches, begin, end, constants)
+        return (low < high).any(axis=0)
+
+    def _bounds(
+        self, parts: list[Expression], begin: Array, end: Array, constants: Mapping[str, float]
+    ) -> Interval:
+        """Shape (parts, intervals). No interval may hold a row of a table, which is then linear."""
+        symbols = {name: Interval(constants[name], constants[name]) for name in self.parameters}
+        symbols[rows.CLOCK] = Interval(begin, end)
+        for name, table in self._tables.items():
+            ends = table.at(begin), table.at(end)
+            symbols[name] = Interval(np.minimum(*ends), np.maximum(*ends))
+        bounds = enclose(nodes(parts), symbols)
+        both = np.reshape([bounds[id(part)] for part in parts], (len(parts), 2, len(begin)))
+        return Interval(both[:, 0], both[:, 1])
+
+
+def inside(t: Array | float, interval: float) -> Array:
+    """How far from a break at `t` is surely on one side, if it was sought in such an `interval`."""
+    return np.maximum(interval * 2.0**-26, 64 * np.spacing(t))
+
+
+def _is_linear(node: Expression, of_time: set[int]) -> bool:
+    """Whether the node changes no faster than its operands do, and so needs no watching."""
+    if node.operation == "multiply":
+        return not all(id(operand) in of_time for operand in node.operands)
+    if node.operation == "divide":
+        return id(node.operands[1]) not in of_time
+    return node.operation in _LINEAR
+
+
+def _require_few(intervals: int, edges: Array) -> None:
+    if intervals > _MOST_INTERVALS:
+        raise SimulationError(
+            f"a function of the time changes too often to follow between t = {edges[0]:g} and "
+            f"{edges[-1]:g}. Check its units, or put its average in its place"
+        )
