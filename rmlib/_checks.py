@@ -100,7 +100,7 @@ def whole(name: str, value: Any, least: int = 1) -> int:
 
 
 def tidied(values: Any) -> Array:
-    """`values`, with those that miss a whole number by rounding alone, as 0.07 * 100 does, on it."""
+    """`values`, rounded where they all but equal a whole number, as 0.07 * 100 does."""
     nearest = np.round(values)
     return np.where(np.abs(values - nearest) <= 1e-12 * np.abs(nearest), nearest, values)
 

@@ -71,7 +71,7 @@ def _is_watched() -> bool:
     """Not if it was turned off, or in a notebook that a program runs, whose outputs are stored."""
     if os.environ.get("RMLIB_PROGRESS") == "0":
         return False
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    shell: Any = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if not hasattr(shell, "kernel"):
         return True
     # Only a front end with a person at it offers to answer input().

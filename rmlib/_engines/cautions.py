@@ -24,7 +24,7 @@ def warn_of_holding(name: str, where: str) -> None:
 def warn_if_logarithm_leaps(
     equations: Equations, values: Values, name: str, samples: Array
 ) -> bool:
-    """Warn if the scheme "log" met a population so rare that its noise had no bound. Return whether.
+    """Warn if the scheme "log" met noise that it cannot follow, and return whether.
 
     `samples` are densities, of the shape (variables or more, times, paths).
     """
@@ -50,10 +50,8 @@ def warn_if_too_rare(name: str, samples: Array, floor: float, log: bool) -> bool
     if floor >= RAREST:
         return False  # the rates have reached their limit there
     is_below = samples < (np.log(floor) if log else floor)
-    if log:
-        matters = is_below & np.isfinite(samples)
-    else:
-        matters = is_below[:-1] & ~is_below[1:]  # until it comes back, zero is right enough
+    comes_back = is_below[:-1] & (samples[1:] >= floor)  # until then, a density of zero is right
+    matters = is_below & np.isfinite(samples) if log else comes_back
     if matters.any():
         warn(
             f"{name} fell below {floor:g}, where its effect on the rates cannot be computed, so "

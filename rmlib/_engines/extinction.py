@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class History:
-    """What one stretch of samples does not show of a population. Each array has a value per path."""
+    """What one stretch of samples does not show of a population. An array is by path."""
 
     start: Array  # at time zero, stored as the samples are
     is_lasting: NDArray[np.bool_]  # a logarithm never reaches zero, though its sample can underflow

@@ -75,7 +75,7 @@ def last_sample(duration: float, every: float, step: float = _USUAL_STEP) -> int
     return last
 
 
-def sample_times(numbers: Array, every: float) -> Array:
+def sample_times(numbers: np.ndarray, every: float) -> Array:
     """`numbers` × `every`, as a person would write them: the third of 0.1 is 0.3."""
     fraction = Fraction(every).limit_denominator(10**9)
     if float(fraction) != every or fraction.numerator > 10**6:

@@ -1,4 +1,4 @@
-"""One call of `simulate` or `stream`: its samples as `Paths`, and the warnings that go with them."""
+"""One call of `simulate` or `stream`: its samples as `Paths`, and their warnings."""
 
 import dataclasses
 import math

@@ -123,7 +123,7 @@ def _reactions_changing(equations: Equations, species: str) -> list[int]:
 
 
 def _counts_time(equations: Equations, species: str) -> bool:
-    """Whether this is a t that one reaction of rate 1 raises. Such a count is random, unlike time."""
+    """Whether this is a t that one reaction of rate 1 raises, and so is meant for the time."""
     first, *others = _reactions_changing(equations, species)
     changed = [row[first] for row in equations.changes if not equals(row[first], 0)]
     ticks = equals(equations.rates[first], 1) and len(changed) == 1 and equals(changed[0], 1)
@@ -134,7 +134,7 @@ def _outruns(forcing: Forcing, values: Values, step: float, duration: float) -> 
     """Whether the forcing has a feature that whole steps would miss or blur."""
     if any(np.ptp(values[name]) > 0 for name in forcing.parameters):
         return True
-    constants = {name: values[name].flat[0] for name in forcing.parameters}
+    constants = {name: float(values[name].flat[0]) for name in forcing.parameters}
     edges = np.linspace(0, min(duration, 2**20 * step), 1025)
     breaks = forcing.breaks(edges, constants)
     resolution = inside(edges[-1], edges[1])  # the same switch may be found twice within this

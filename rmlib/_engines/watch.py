@@ -15,7 +15,7 @@ _WIDENING = 1.15  # each is this many times as late as the one before
 
 
 class Watch(NamedTuple):
-    """What has been seen of the first lane. A look is its changing rows, and then its own number."""
+    """What has been seen of the first lane. A look is its changing rows, then its own number."""
 
     state_rows: int
     coordinates: NDArray[np.int64]  # the row in which each variable is held

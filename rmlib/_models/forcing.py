@@ -4,6 +4,7 @@ They are found from bounds and not from samples, so no pulse is too short to be 
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -100,7 +101,7 @@ class Forcing:
             end = np.append(middle[is_coarse], end[is_coarse])
         return np.unique(np.concatenate(found))
 
-    def _may_switch(self, begin: Array, end: Array, constants: Mapping[str, float]) -> Array:
+    def _may_switch(self, begin: Array, end: Array, constants: Mapping[str, float]) -> Any:
         low, high = self._bounds(self._switches, begin, end, constants)
         return (low < high).any(axis=0)
 

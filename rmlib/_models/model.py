@@ -141,7 +141,7 @@ class Model:
         return self._equations.drift_at(self._in_order(state), self._time(t))
 
     def jacobian(self, state: ArrayLike, t: ArrayLike | None = None) -> Array:
-        """The exact derivatives of `drift` at `state` and `t`, shape (variables, variables, ...)."""
+        """The exact derivatives of `drift` at `state`, shape (variables, variables, ...)."""
         flat = self._equations.flat_jacobian_at(self._in_order(state), self._time(t))
         size = len(self.variables)
         return flat.reshape(size, size, *flat.shape[1:])
@@ -261,7 +261,7 @@ def _read_start(start: Start, parameters: Mapping[str, float]) -> dict[str, Term
     if not isinstance(first, Mapping) or not first:
         raise ModelError(f"start must give each variable a value, as {{'x': 1}}, not {first!r}")
     for name, value in first.items():
-        if isinstance(value, list | tuple) or getattr(value, "shape", ()):
+        if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
             raise ModelError(
                 f"the start of {name} must be one number. Vector-valued variables are out of "
                 f"scope: name each entry, as {name}1, {name}2, and take them as **arguments"

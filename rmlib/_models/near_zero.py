@@ -102,7 +102,7 @@ def lowest_density(equations: Equations, values: Values, logged: Sequence[str]) 
     alone = np.eye(len(logged), dtype=bool)
     is_lowered = np.hstack([alone, alone])
     is_rare = np.hstack([alone, np.ones_like(alone)])
-    typical = {name: np.mean(value) for name, value in values.items()}
+    typical = {name: float(np.mean(value)) for name, value in values.items()}
     typical |= {name: typical[name] + 0.37 for name in equations.variables}  # off any zero
     typical[rows.CLOCK] = 0.37
 

@@ -34,7 +34,7 @@ def compare(
     variables: Sequence[str],
     keeps_history: bool,
 ) -> None:
-    """Raise ValueError if `function`, given numbers for the symbols in `call`, is not `recorded`."""
+    """Refuse a `function` that, given numbers for the symbols in `call`, is not `recorded`."""
     symbols = [term.operands[0] for term in [*call.args, *call.kwargs.values()]]
     trials = _TRIALS_WITH_MEMORY if keeps_history else _TRIALS
     points = _trial_points(symbols, typical, variables, trials)

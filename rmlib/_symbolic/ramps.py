@@ -26,7 +26,7 @@ def with_ramps(terms: Sequence[Term], names: Collection[str]) -> list[Term]:
         if node.operation == "where" and id(node.operands[0]) in varying:
             share, if_true, if_false = operands
             blend = share * if_true + (1 - share) * if_false
-            return where((0 < share) & (share < 1), blend, where(share, if_true, if_false))
+            return where((share > 0) & (share < 1), blend, where(share, if_true, if_false))
         return apply(node.operation, *operands)
 
     return rewrite(terms, replace)

@@ -79,7 +79,7 @@ class Surroundings:
 
     @property
     def have_grown(self) -> bool:
-        """Whether the function has added to a list or the like, as one that keeps a history does."""
+        """Whether the function has added to a list or the like, as if to keep a history."""
         return any(len(container) != length for container, length in self._containers)
 
     def adapt(self, value: Any, home: dict | None = None) -> Any:
