@@ -9,6 +9,8 @@ SciPy's solvers are stepped one step at a time, since three things must be decid
   when the stock sits at that threshold. The switch is then replaced by a very steep ramp.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.integrate import DOP853, OdeSolver, Radau
 from scipy.optimize import approx_fprime
@@ -19,6 +21,7 @@ from .flow import TOLERANCE, Flow
 
 _SMALLEST = 1e-300  # the absolute tolerance of a population that is not zero
 _LEAVING_ZERO = 1e-13  # and of one that is, as a share of the largest that it has been
+_NO_RATE = 1e-290  # what the floor under a logarithm can feign
 _INSTANT = 1e-9  # a population that will be gone in this share of the time so far is gone
 
 _STEPS_BETWEEN_REVIEWS = 500
@@ -50,7 +53,10 @@ class Orbit:
         self.held: dict[str, float] = {}
         self._sampled = 0
         self._plain = ~flow.logged & np.isin(equations.variables, equations.populations)
-        self._largest = np.abs(self.u)
+        self._has_plain = bool(self._plain.any())
+        self._largest = self.u
+        # The size of a population that has yet to be above zero
+        self._unit = min(np.abs(flow.densities(self.u)).max() or 1.0, 1.0)
         self._method: type[OdeSolver] = DOP853
         self._has_ramps = False
         self._step: float | None = None  # the last that a solver chose
@@ -66,9 +72,12 @@ class Orbit:
             while self.t < end:
                 self._follow(end)
 
+    def _within_span(self, t: float) -> float:
+        return min(max(t, self._span[0]), self._span[1])
+
     def _rates(self, t: float, u: Array) -> Array | list[float]:
-        t = min(max(t, self._span[0]), self._span[1])
-        if not self._plain.any():
+        t = self._within_span(t)
+        if not self._has_plain or u[self._plain].min() > 0:
             return self.flow(t, u)
         is_empty = self._plain & (u <= 0)
         rates = np.array(self.flow(t, np.where(is_empty, 0.0, u)))
@@ -78,53 +87,47 @@ class Orbit:
     def _follow(self, end: float) -> None:
         """Step one solver until `end`, or until it must be replaced."""
         origin = self.t  # the solver counts from here, so that its first steps can be very short
-        first_step = self._step
-        if first_step is None and self._plain.any():
-            first_step = 1e-6 * (end - origin)  # SciPy's guess divides by the tolerance
-        self.flow.require_finite(self.u, self._span[0] if origin < self._span[0] else origin)
-        solver = self._method(
-            lambda t, u: self._rates(origin + t, u),
-            0.0,
-            self.u,
-            end - origin,
-            rtol=self._tolerance,
-            atol=self._absolute_tolerance(),
-            first_step=first_step and min(first_step, end - origin),
-            **(
-                {}
-                if self._method is DOP853
-                else {"jac": lambda t, u: self._jacobian(origin + t, u)}
-            ),
-        )
+        solver = self._new_solver(end - origin)
         while solver.status == "running":
-            solver.atol = self._absolute_tolerance()
+            before = self.u
             solver.step()
             if solver.status == "failed":
-                self._recover(has_moved=solver.t > 0 and self.t > origin)
+                self._recover(has_moved=self.t > origin)
                 return
-            reached = end if solver.status == "finished" else origin + solver.t
-            self._sample(solver, origin, reached)
-            self.t = reached
+            self.t = end if solver.status == "finished" else origin + solver.t
+            self._sample(solver, origin, self.t)
             self.u = solver.y
             self._step = solver.h_abs
             self._steps += 1
-            if self._plain.any() and self._empty_any():
-                return
+            if self._has_plain:
+                if self._empty_any(before):
+                    return
+                solver.atol = self._absolute_tolerance()
             if self._steps % _STEPS_BETWEEN_REVIEWS == 0 and self._change_solver():
                 return
+
+    def _new_solver(self, duration: float) -> OdeSolver:
+        origin = self.t
+        self.flow.require_finite(self.u, self._within_span(origin))
+        options: dict[str, Any] = {"rtol": self._tolerance, "atol": self._absolute_tolerance()}
+        if self._step is not None:
+            options["first_step"] = min(self._step, duration)
+        elif self._has_plain:
+            options["first_step"] = 1e-6 * duration  # SciPy's guess divides by the tolerance
+        if self._method is Radau:
+            options["jac"] = lambda t, u: self._jacobian(origin + t, u)
+        return self._method(
+            lambda t, u: self._rates(origin + t, u), 0.0, self.u, duration, **options
+        )
 
     @property
     def _tolerance(self) -> float:
         return TOLERANCE if self._method is DOP853 else _STIFF_TOLERANCE
 
     def _absolute_tolerance(self) -> Array:
-        self._largest = np.maximum(self._largest, np.abs(self.u))
-        usual = np.where(
-            self._largest > 0,
-            self._largest,
-            self.flow.densities(self.u).max().clip(_SMALLEST, 1) if self.u.any() else 1.0,
-        )
-        for_population = np.where(self.u > 0, _SMALLEST, _LEAVING_ZERO * usual + _SMALLEST)
+        self._largest = np.maximum(self._largest, self.u)
+        usual = np.where(self._largest > 0, self._largest, self._unit)
+        for_population = np.where(self.u > 0, 0.0, _LEAVING_ZERO * usual) + _SMALLEST
         return np.where(self._plain, for_population, self._tolerance)
 
     def _sample(self, solver: OdeSolver, origin: float, reached: float) -> None:
@@ -135,24 +138,26 @@ class Orbit:
             self.samples[:, due] = np.where(self._plain[:, None], np.maximum(found, 0), found)
             self._sampled = int(last)
 
-    def _empty_any(self) -> bool:
+    def _empty_any(self, before: Array) -> bool:
         """Set to zero the populations that have reached it, and return whether there were any."""
-        t = min(max(self.t, self._span[0]), self._span[1])
-        rates = np.array(self.flow(t, np.where(self._plain, np.maximum(self.u, 0), self.u)))
-        is_gone = (
-            self._plain
-            & (self.u != 0)
-            & (self.u <= np.maximum(-rates * _INSTANT * self.t, _SMALLEST))
-        )
+        is_near_zero = self._plain & (self.u <= np.maximum(before / 2, _INSTANT * self._largest))
+        if not is_near_zero.any():
+            return False
+        t = self._within_span(self.t)
+        state = np.where(self._plain, np.maximum(self.u, 0), self.u)
+        rates = np.array(self.flow(t, state))
+        lost_in_an_instant = np.maximum(-rates * _INSTANT * self.t, _SMALLEST)
+        is_gone = is_near_zero & (self.u != 0) & (self.u <= lost_in_an_instant)
         # A fast but proportional loss is no arrival: its rate would fall with the population.
         for i in np.flatnonzero(is_gone & (self.u > _SMALLEST)):
-            rarer = np.where(np.arange(len(self.u)) == i, self.u * 1e-6, self.u)
+            rarer = state.copy()
+            rarer[i] *= 1e-6
             is_gone[i] = self.flow(t, rarer)[i] < 2e-6 * rates[i]
-        self.u = np.where(is_gone, 0.0, self.u)
-        if (is_empty := self._plain & (self.u == 0)).any():
+        if is_gone.any():
+            self.u = np.where(is_gone, 0.0, self.u)
             rates = np.array(self.flow(t, self.u))
-            for i in np.flatnonzero(is_empty & (rates < -_SMALLEST * 1e10)):
-                self.held.setdefault(self.flow.equations.variables[i], self.t)
+        for i in np.flatnonzero(self._plain & (self.u == 0) & (rates < -_NO_RATE)):
+            self.held.setdefault(self.flow.equations.variables[i], self.t)
         return bool(is_gone.any())
 
     def _recover(self, has_moved: bool) -> None:

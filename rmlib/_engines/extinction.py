@@ -21,15 +21,20 @@ class History:
     start: Array  # at time zero, stored as the samples are
     is_lasting: NDArray[np.bool_]  # a logarithm never reaches zero, though its sample can underflow
     lowest: Array | None = None  # of the earlier stretches, if there are any
+    highest: Array | None = None
     previous: Array | None = None  # their last sample
     is_last: bool = True
 
     def after(self, samples: Array) -> "History":
         """The history of the stretch that follows these `samples`."""
         lowest = samples.min(axis=0)
-        if self.lowest is not None:
+        highest = samples.max(axis=0)
+        if self.lowest is not None and self.highest is not None:
             lowest = np.fmin(lowest, self.lowest)
-        return dataclasses.replace(self, lowest=lowest, previous=samples[-1].copy())
+            highest = np.fmax(highest, self.highest)
+        return dataclasses.replace(
+            self, lowest=lowest, highest=highest, previous=samples[-1].copy()
+        )
 
 
 def _history(paths: "Paths", name: str) -> History:
@@ -69,36 +74,25 @@ def _falls(paths: "Paths", name: str, threshold: float) -> pd.DataFrame:
     samples = paths[name]
     with np.errstate(divide="ignore"):
         level = np.log(threshold) if paths._zeros.get(name) else threshold
-    is_low = samples <= level
-    if threshold == 0:
-        is_low &= ~history.is_lasting
-    before = history.start if history.previous is None else history.previous
-    was_low = np.vstack([before <= level, is_low[:-1]])
-    if threshold == 0:
-        was_low &= ~history.is_lasting
-    falls = is_low & ~was_low
-    has_fallen = falls.any(axis=0)
 
-    last_sound = np.maximum(
-        np.isfinite(np.maximum(samples, 0)).sum(axis=0) - 1, 0
-    )  # NaN is a failure
-    times = paths.t[np.where(has_fallen, falls.argmax(axis=0), last_sound)]
-    stays_low = is_low[-1] & ~has_fallen
-    if history.lowest is None:
-        never_rose = stays_low & history.is_last
-        times[never_rose] = 0.0
-        is_reported = np.zeros(len(times), bool)
+    def is_low(values: Array) -> NDArray[np.bool_]:
+        return (values <= level) & ~(history.is_lasting & (threshold == 0))
+
+    before = history.start if history.previous is None else history.previous
+    low = is_low(np.vstack([before, samples]))
+    falls = low[1:] & ~low[:-1]
+    has_fallen = falls.any(axis=0)
+    last_known = np.maximum((~np.isnan(samples)).sum(axis=0) - 1, 0)  # a failed path is NaN
+    times = paths.t[np.where(has_fallen, falls.argmax(axis=0), last_known)]
+
+    if history.lowest is None or history.highest is None:
+        was_reported = np.zeros(len(times), bool)
+        never_rose = low.all(axis=0) & history.is_last
     else:
-        never_rose = np.zeros(len(times), bool)
-        is_reported = (history.start > level) & (history.lowest <= level)
-        if threshold == 0:
-            is_reported &= ~history.is_lasting
-    is_extinct = has_fallen | never_rose
-    has_row = ~is_reported & (is_extinct | (history.is_last & ~stays_low))
-    columns = {
-        "path": np.arange(len(times)),
-        "variable": name,
-        "time": times,
-        "censored": ~is_extinct,
-    }
-    return pd.DataFrame(columns)[has_row]
+        was_reported = is_low(history.lowest) & ~is_low(history.start)
+        never_rose = low.all(axis=0) & is_low(history.highest) & history.is_last
+    survives = ~has_fallen & ~low[-1] & history.is_last
+    table = pd.DataFrame({"path": np.arange(len(times)), "variable": name})
+    table["time"] = np.where(never_rose, 0.0, times)
+    table["censored"] = survives
+    return table[(has_fallen | never_rose | survives) & ~was_reported]

@@ -7,12 +7,11 @@ proportional to a logged population, the weak order is 2 and the strong 1.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from .._models import rows
 from .._models.equations import Equations
 from .._symbolic.calculus import at_zero, defined_at_zero, per_capita
-from .._symbolic.expression import Term, equals, symbol, where
+from .._symbolic.expression import Term, symbol, where
 from .._symbolic.functions import exp, log, maximum
 from .._symbolic.graph import substitute, symbols_in
 from . import boundary
@@ -28,109 +27,97 @@ def dot(one: Sequence[Term], other: Sequence[Term]) -> Term:
     return sum(a * b for a, b in zip(one, other, strict=True))
 
 
-class _Terms(NamedTuple):
-    """A variable's equation in one coordinate. The last two serve populations near zero."""
-
-    drift: Term
-    kick: Term
-    variance: Term = 0.0  # of the kick, for a unit of time
-    inflow: Term = 0.0  # the drift when the population is zero
-    variance_at_zero: Term = 0.0
-
-
 def heun(
     equations: Equations, coordinates: Coordinates, environment: Environment, dW: list[Term]
 ) -> Rows:
     """Predict the end of the step by Euler's rule, then average the drift at both ends."""
-    logged = coordinates.logged
-    in_logarithms, as_written = _equations(equations, coordinates, dW)
 
-    def at(terms: list[Term], state: Rows, parameters: Rows) -> list[Term]:
+    def reading(state: Rows, parameters: Rows) -> Rows:
+        """What the symbols stand for in the rates."""
         floored = {
-            x: where(logged[x], maximum(state[x], coordinates.floor), state[x]) for x in logged
+            x: where(is_logged, maximum(state[x], coordinates.floor), state[x])
+            for x, is_logged in coordinates.logged.items()
         }
-        return substitute(terms, state | floored | parameters)
-
-    def at_start(by_variable: dict[str, _Terms]) -> dict[str, _Terms]:
-        now = {x: symbol(x) for x in equations.variables}
-        flat = iter(
-            at([term for terms in by_variable.values() for term in terms], now, environment.now)
-        )
-        return {x: _Terms(*(next(flat) for _ in terms)) for x, terms in by_variable.items()}
+        return state | floored | parameters
 
     def chosen(logarithms: Rows, plain: Rows) -> Rows:
         """Each variable, from whichever coordinate its path holds it in."""
-        state = {x: exp(u) for x, u in logarithms.items()}
-        return {
-            x: where(logged.get(x, 0.0), state.get(x), plain.get(x)) for x in equations.variables
-        }
+        densities = {x: exp(u) for x, u in logarithms.items()}
+        is_logged = dict.fromkeys(equations.variables, 0.0) | coordinates.logged
+        return {x: where(is_logged[x], densities.get(x), plain.get(x)) for x in is_logged}
 
-    first_logs = at_start(in_logarithms)
-    first = at_start(as_written)
-    kicked_logs = {x: symbol(rows.logarithm(x)) + terms.kick for x, terms in first_logs.items()}
-    kicked = {x: symbol(x) + terms.kick for x, terms in first.items()}
-    predicted_logs = {x: kicked_logs[x] + terms.drift * STEP for x, terms in first_logs.items()}
-    predicted = {x: kicked[x] + terms.drift * STEP for x, terms in first.items()}
-    means = {x: symbol(x) + first[x].drift * STEP for x in coordinates.plain}
-    landings = {x: _land(means[x], first[x]) for x in coordinates.plain}
-
-    end = chosen(predicted_logs, predicted | {x: landing.value for x, landing in landings.items()})
-    drifts = [terms.drift for terms in [*in_logarithms.values(), *as_written.values()]]
-    last = iter(at(drifts, end, environment.later))
-    last_logs = {x: next(last) for x in in_logarithms}
-    last_plain = {x: next(last) for x in as_written}
-
-    new_logs = {
-        x: kicked_logs[x] + (first_logs[x].drift + last_logs[x]) * (STEP / 2) for x in first_logs
-    }
-    new = {x: kicked[x] + (first[x].drift + last_plain[x]) * (STEP / 2) for x in first}
+    start = reading({x: symbol(x) for x in equations.variables}, environment.now)
+    logarithms: dict[str, _Step] = {}
+    plain: dict[str, _Step] = {}
     held = {}
-    for x, landing in landings.items():
-        correction = (last_plain[x] - first[x].drift) * (STEP / 2)
-        new[x] = boundary.settle(symbol(x), means[x], landing, correction)
-        is_pushed = (predicted[x] < 0) & _crosses_zero(first[x], equations)
-        held[rows.held(x)] = where(is_pushed, 1.0, symbol(rows.held(x)))
-    logarithms = {
-        rows.logarithm(x): where(logged[x], u, log(new[x]) if x in new else u)
-        for x, u in new_logs.items()
-    }
-    return chosen(new_logs, new) | logarithms | held
-
-
-def _equations(
-    equations: Equations, coordinates: Coordinates, dW: list[Term]
-) -> tuple[dict[str, _Terms], dict[str, _Terms]]:
-    """The terms of the variables that are held as logarithms, and of those held as written."""
-    in_logarithms = {}
-    as_written = {}
     for x, f, g in zip(equations.variables, equations.drift, equations.diffusion, strict=True):
         if x in coordinates.logged:
-            rate, *relative = defined_at_zero(
-                [per_capita(term, x) for term in [f, *g]], coordinates.plain
-            )
-            in_logarithms[x] = _Terms(rate - 0.5 * dot(relative, relative), dot(relative, dW))
+            relative = [per_capita(term, x) for term in [f, *g]]
+            rate, *amplitudes = defined_at_zero(relative, coordinates.plain)
+            ito_drift = rate - 0.5 * dot(amplitudes, amplitudes)
+            logarithms[x] = _Step(rows.logarithm(x), ito_drift, dot(amplitudes, dW), start)
         f, *g = defined_at_zero([f, *g], coordinates.plain)
         if x in coordinates.plain:
-            inflow, *g_at_zero = at_zero([f, *g], x)
-            as_written[x] = _Terms(f, dot(g, dW), dot(g, g), inflow, dot(g_at_zero, g_at_zero))
+            plain[x] = step = _StepAboveZero(x, f, g, dW, start)
+            is_pushed = step.is_pushed_below_zero(equations.variables)
+            held[rows.held(x)] = where(is_pushed, 1.0, symbol(rows.held(x)))
         elif x not in coordinates.logged:
-            as_written[x] = _Terms(f, dot(g, dW))
-    return in_logarithms, as_written
+            plain[x] = _Step(x, f, dot(g, dW), start)
+
+    predicted = chosen(
+        {x: step.predicted for x, step in logarithms.items()},
+        {x: step.predicted for x, step in plain.items()},
+    )
+    end = reading(predicted, environment.later)
+    new_logarithms = {x: step.corrected(end) for x, step in logarithms.items()}
+    new_plain = {x: step.corrected(end) for x, step in plain.items()}
+    for x in [x for x in new_logarithms if x in new_plain]:  # only some paths step its logarithm
+        new_logarithms[x] = where(coordinates.logged[x], new_logarithms[x], log(new_plain[x]))
+    kept = {rows.logarithm(x): u for x, u in new_logarithms.items()}
+    return chosen(new_logarithms, new_plain) | kept | held
 
 
-def _land(mean: Term, terms: _Terms) -> boundary.Landing:
-    variance = terms.variance * (STEP * symbol(rows.NOISY))
-    return boundary.land(mean, terms.kick, variance, terms.inflow * STEP)
+class _Step:
+    """Heun's rule for du = drift dt + kick. `start` and `end` give the symbols their values."""
+
+    def __init__(self, row: str, drift: Term, kick: Term, start: Rows) -> None:
+        self.now = symbol(row)
+        self.drift = drift
+        self.first_drift, self.kick = substitute([drift, kick], start)
+        self.kicked = self.now + self.kick
+        self.predicted = self.kicked + self.first_drift * STEP
+
+    def corrected(self, end: Rows) -> Term:
+        [last_drift] = substitute([self.drift], end)
+        return self.kicked + (self.first_drift + last_drift) * (STEP / 2)
 
 
-def _crosses_zero(terms: _Terms, equations: Equations) -> Term:
-    """Whether the equations themselves go below zero, and not just a step of finite length.
+class _StepAboveZero(_Step):
+    """The same for a population, dx = f dt + g dW, but never below zero."""
 
-    They do if the drift is negative there, or if there is noise with no flow to explain it. The
-    noise √(births + deaths) of a Langevin equation does not vanish at zero, but stands for a
-    count that cannot go below it.
-    """
-    is_additive = not symbols_in([terms.variance]) & set(equations.variables)
-    is_unexplained = True if is_additive else terms.inflow <= 0
-    is_noisy = False if equals(terms.variance_at_zero, 0) else terms.variance_at_zero > 0
-    return (terms.inflow < 0) | (is_noisy & is_unexplained)
+    def __init__(self, x: str, f: Term, g: list[Term], dW: list[Term], start: Rows) -> None:
+        super().__init__(x, f, dot(g, dW), start)
+        f_at_zero, *g_at_zero = at_zero([f, *g], x)
+        terms = [f_at_zero, dot(g, g), dot(g_at_zero, g_at_zero)]
+        self.inflow, self.variance, self.variance_at_zero = substitute(terms, start)
+        self.mean = self.now + self.first_drift * STEP
+        variance_of_kick = self.variance * (STEP * symbol(rows.NOISY))
+        self.landing = boundary.land(self.mean, self.kick, variance_of_kick, self.inflow * STEP)
+        self.predicted = self.landing.value
+
+    def corrected(self, end: Rows) -> Term:
+        [last_drift] = substitute([self.drift], end)
+        correction = (last_drift - self.first_drift) * (STEP / 2)
+        return boundary.settle(self.now, self.mean, self.landing, correction)
+
+    def is_pushed_below_zero(self, variables: Sequence[str]) -> Term:
+        """Whether the equations themselves go below zero here, and not just a step of some length.
+
+        They do if the drift is negative at zero, or if there is noise with no flow to explain it.
+        The noise √(births + deaths) of a Langevin equation does not vanish at zero, but stands for
+        a count that cannot go below it.
+        """
+        is_additive = symbols_in([self.variance]).isdisjoint(variables)
+        is_unexplained = True if is_additive else self.inflow <= 0
+        has_stray_noise = (self.variance_at_zero > 0) & is_unexplained
+        return (self.mean + self.kick < 0) & ((self.inflow < 0) | has_stray_noise)

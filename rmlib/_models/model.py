@@ -138,11 +138,13 @@ class Model:
 
         A dict, Series or DataFrame is read by name. A model that depends on the time needs `t`.
         """
-        return self._equations.drift_at(self._in_order(state), self._time(t))
+        with np.errstate(all="ignore"):  # both sides of a choice are computed
+            return self._equations.drift_at(self._in_order(state), self._time(t))
 
     def jacobian(self, state: ArrayLike, t: ArrayLike | None = None) -> Array:
         """The exact derivatives of `drift` at `state`, shape (variables, variables, ...)."""
-        flat = self._equations.flat_jacobian_at(self._in_order(state), self._time(t))
+        with np.errstate(all="ignore"):
+            flat = self._equations.flat_jacobian_at(self._in_order(state), self._time(t))
         size = len(self.variables)
         return flat.reshape(size, size, *flat.shape[1:])
 

@@ -124,6 +124,8 @@ def _product(node: Expression, a: _Text, b: _Text) -> _Text:
 
 def _choice(node: Expression, test: _Text, if_true: _Text, if_false: _Text) -> _Text:
     """A `where`, as a maximum or minimum if it is one."""
+    if if_true == if_false:  # an `if` that bears on other equations only
+        return if_true
     condition, *choices = node.operands
     if getattr(condition, "operation", "") == "less":
         compared = [
@@ -134,4 +136,4 @@ def _choice(node: Expression, test: _Text, if_true: _Text, if_false: _Text) -> _
             name = "min" if chosen == compared else "max"
             return _Text(rf"\{name}\left({if_false.text}, {if_true.text}\right)", _ATOM)
     cases = rf"{if_true.text} & \text{{if }} {test.text} \\ {if_false.text} & \text{{otherwise}}"
-    return _Text(rf"\left.\begin{{cases}}{cases}\end{{cases}}\right\}}", _FRACTION)
+    return _Text(rf"\begin{{cases}}{cases}\end{{cases}}", _SUM)
