@@ -49,6 +49,7 @@ class Progress:
                 self._draw()
             elif self._bar is not None:
                 self._bar.close()
+                self._bar = None
 
     def _draw(self) -> None:
         elapsed = time.monotonic() - self._began

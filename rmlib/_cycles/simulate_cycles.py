@@ -11,9 +11,12 @@ from .._checks import Array, NoCycleError, Seed, positive, require_memory, whole
 from .._dynamics.inequalities import Sections
 from .._dynamics.limit_cycle import limit_cycle
 from .._engines.block import Block, Samples
+from .._engines.cautions import warn_of_holding
 from .._engines.ensemble import Ensemble
-from .._engines.threads import Cancelled
+from .._engines.step_check import check_step, explaining_failure
+from .._engines.threads import Cancelled, is_in_sweep
 from .._models.model import Model, equations_of, why_no_cycle
+from .._progress import Progress
 from .cautions import by_net_turns, is_jittery, warn_of_copies, warn_of_loops
 from .crossings import STATE
 from .partition import JITTER, Partition
@@ -118,20 +121,31 @@ def simulate_cycles(
         threads=threads,
     )
 
+    completed: dict[range, int] = {}  # the cycles of each block so far, burn-in included
+    total = count + burn_in * ensemble.paths
+    progress = Progress("Simulating", lambda: sum([*completed.values()]) / total, not is_in_sweep())
+
     def run(block: Block, lines: Sections) -> pd.DataFrame:
         # The cycles are dealt out to the paths in turn, so the first paths may have one more.
         shares = (count - 1 - np.array(block.paths)) // ensemble.paths + 1
         wanted = burn_in + shares
-        table = _follow(model, block, lines, wanted, patience).table(plan.sections.names)
+        table = _follow(model, block, lines, wanted, patience, completed).table(plan.sections.names)
         # A path runs on until the slowest in its block is done, so it may have cycles to spare.
         table = table[(table.cycle >= burn_in) & (table.cycle < wanted[table.path])]
         return table.assign(path=table.path + block.paths.start, cycle=table.cycle - burn_in)
 
-    cycles = pd.concat(ensemble.map(partial(run, lines=lines)), ignore_index=True)
+    def count_by(lines: Sections) -> pd.DataFrame:
+        completed.clear()
+        with explaining_failure(ensemble), progress.showing():
+            return pd.concat(ensemble.map(partial(run, lines=lines)), ignore_index=True)
+
+    cycles = count_by(lines)
+    check_step(ensemble)
+    for name, path in ensemble.held.items():
+        warn_of_holding(name, f"on path {path}")
     if is_jittery(plan, cycles):
         if rays := by_net_turns(plan):
-            recount = partial(run, lines=rays.starting_at(cut))
-            cycles = pd.concat(ensemble.map(recount), ignore_index=True)
+            cycles = count_by(rays.starting_at(cut))
         else:
             warnings.warn(JITTER, stacklevel=2)
     if sections is None:
@@ -151,9 +165,17 @@ def _has_cycle(model: Model) -> bool:
 
 
 def _follow(
-    model: Model, block: Block, lines: Sections, wanted: np.ndarray, patience: float
+    model: Model,
+    block: Block,
+    lines: Sections,
+    wanted: np.ndarray,
+    patience: float,
+    completed: dict[range, int],
 ) -> Partition:
-    """Advance a block of the model's paths until each has the number of cycles `wanted` of it."""
+    """Advance a block of the model's paths until each has the number of cycles `wanted` of it.
+
+    How many it has so far is kept up to date in `completed`.
+    """
     engine = block.engine
     partition = Partition(lines, model.variables, len(block.paths))
     chunk = np.zeros((len(engine.recorded), _CHUNK, len(block.paths)))
@@ -165,6 +187,7 @@ def _follow(
         block.fill(Samples(chunk, column=0, first=first_step, stride=1), strict=True)
         times = np.arange(first_step, first_step + _CHUNK) * engine.step
         partition.feed(times, chunk)
+        completed[block.paths] = int(partition.cycles.clip(0, wanted).sum())
         first_step += _CHUNK - 1  # chunks share a sample, so that no interval is lost
 
         waited = np.where(partition.cycles < wanted, times[-1] - partition.last_crossing, 0)

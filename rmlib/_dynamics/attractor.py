@@ -49,6 +49,11 @@ class _Problem:
 def attractor(model: Model) -> Cycle | Equilibrium:
     """What the orbit from the model's start reaches. Raises `NoCycleError` if it is neither."""
     equations = equations_of(model)
+    if equations.uses_time:
+        raise NoCycleError(
+            f"{model!r} depends on the time, so it has no limit cycle or equilibrium of its own. "
+            "Use solve_ode for its orbit, or give simulate_cycles your own sections"
+        )
     start = dict(model.start)
     identity = (fingerprint(equations.drift), equations.parameters, start, equations.populations)
     found = _solve(_Problem(repr(identity), equations, np.array(list(start.values()))))

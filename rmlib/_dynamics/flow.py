@@ -2,28 +2,21 @@
 
 import copy
 import math
-from typing import Any
 
 import numpy as np
-from scipy.integrate import solve_ivp
 
 from .._checks import Array, SimulationError
 from .._models import rows
 from .._models.equations import Equations
-from .._models.model import Model, equations_of
 from .._models.near_zero import is_per_capita, lowest_density
 from .._symbolic.calculus import defined_at_zero, per_capita
-from .._symbolic.source import fingerprint, numpy_function
-
-TOLERANCE = 1e-11
+from .._symbolic.source import numpy_function
 
 
 class Flow:
     """du/dt, where u is the logarithm of a living, per-capita population, and else the variable.
 
-    In logarithms a deep trough is followed to the same relative accuracy as a peak. Two flows are
-    equal if they have the same equations, parameters and start, so that results can be cached.
-    `equations` stands in for the model's own record, if it is given.
+    In logarithms a deep trough is followed to the same relative accuracy as a peak.
 
     Attributes
     ----------
@@ -37,8 +30,8 @@ class Flow:
         The first u.
     """
 
-    def __init__(self, model: Model, equations: Equations | None = None) -> None:
-        equations = self.equations = equations or equations_of(model)
+    def __init__(self, equations: Equations) -> None:
+        self.equations = equations
         values = equations.values()
         drift = dict(zip(equations.variables, equations.drift, strict=True))
         has_logarithm = [
@@ -56,9 +49,6 @@ class Flow:
         self._write()
         first = np.array([values[x] for x in drift])
         self.start = np.log(first, out=first, where=self.logged)
-        self._identity = repr(
-            (fingerprint(terms), model.parameters, model.start, equations.populations)
-        )
 
     def _write(self) -> None:
         arguments = [*self.equations.variables, rows.CLOCK, *self.equations.tables]
@@ -68,15 +58,8 @@ class Flow:
         """The same coordinates, with another du/dt."""
         other = copy.copy(self)
         other.terms = terms
-        other._identity += fingerprint(terms)
         other._write()
         return other
-
-    def __hash__(self) -> int:
-        return hash(self._identity)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Flow) and self._identity == other._identity
 
     def __call__(self, t: float, u: Array) -> list[float]:
         floored = np.maximum(u, self._lowest_logarithm)
@@ -89,14 +72,7 @@ class Flow:
         """The model's own variables at `u`, which has the shape (variables, ...)."""
         return np.exp(u.T, out=u.T.copy(), where=self.logged).T
 
-    def require_finite(self, u: Array, t: float = 0.0) -> None:
+    def require_finite(self, u: Array, t: float) -> None:
         with np.errstate(all="ignore"):
             if not np.isfinite(self(t, u)).all():
                 raise SimulationError(f"the drift is not finite at the state {self.densities(u)}")
-
-    def solve(self, u: Array, duration: float, rates: Any = None, **options: Any) -> Any:
-        """What `solve_ivp` returns from `u`, for this flow or for `rates` that wrap it."""
-        self.require_finite(u)
-        with np.errstate(all="ignore"):
-            options |= {"method": "DOP853", "rtol": TOLERANCE, "atol": TOLERANCE}
-            return solve_ivp(rates or self, (0, duration), u, **options)

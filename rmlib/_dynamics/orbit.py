@@ -17,7 +17,8 @@ from scipy.optimize import approx_fprime
 
 from .._checks import Array, SimulationError
 from .._symbolic.ramps import with_ramps
-from .flow import TOLERANCE, Flow
+from .chart import TOLERANCE
+from .flow import Flow
 
 _SMALLEST = 1e-300  # the absolute tolerance of a population that is not zero
 _LEAVING_ZERO = 1e-13  # and of one that is, as a share of the largest that it has been

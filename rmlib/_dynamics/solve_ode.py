@@ -62,7 +62,7 @@ def solve_ode(
         table.require_until(times[-1])
 
     readings = {name: model.start[name] for name in clocks(equations)}
-    flow = Flow(model, with_time_for(equations, readings) if readings else equations)
+    flow = Flow(with_time_for(equations, readings) if readings else equations)
     orbit = Orbit(flow, times, end := max(duration, times[-1]))
     with Progress("Solving", lambda: orbit.t / end, wanted=not is_in_sweep()).showing():
         for stop in _stops(flow.equations, end):

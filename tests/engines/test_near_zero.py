@@ -152,7 +152,7 @@ def test_too_large_a_harvest_empties_the_stock_and_says_so_until_the_advice_is_t
 
 
 def test_a_variable_that_should_have_been_signed_is_named():
-    equations = lambda z: -z, lambda: 1  # noqa: E731
+    equations = lambda z: -z, lambda: 1
     with pytest.warns(UserWarning, match=r"signed=\['z'\]"):
         simulate(SDE(*equations, start={"z": 1}), 10, seed=1)
     assert_mean(at_end(SDE(*equations, start={"z": 1}, signed=["z"]), 10)[0] ** 2, 0.5)

@@ -101,3 +101,10 @@ def test_equations_that_blow_up_are_not_blamed_on_the_step():
 )
 def test_a_sound_run_is_silent(model):
     assert np.isfinite(simulate(model(), 300, paths=20, every=1, seed=1).values).all()
+
+
+def test_simulated_cycles_are_checked_too():
+    model = rmlib.RosenzweigMacArthur().with_noise(r=rmlib.CIR(0.05))
+    step = advised_step(lambda: rmlib.simulate_cycles(model, 200, step=1, seed=1))
+    periods = rmlib.simulate_cycles(model, 200, step=step, seed=1).period
+    assert periods.mean() == pytest.approx(24.63, rel=0.01)

@@ -209,3 +209,16 @@ def test_samples_that_stop_short_say_so_and_how_to_mend_it(run):
     every = eval(str(caught[0].message).rpartition("every=")[2])
     assert run(model, 365, every=every).index[-1] == 365
     assert caught[0].filename == __file__
+
+
+def test_a_forced_model_has_no_limit_cycle_but_its_cycles_can_be_timed_as_advised():
+    def drift(x, y, t):
+        return np.sin(t) * x - x * np.log(x), x - y
+
+    model = SDE(drift, lambda x: (0.01 * x, 0), start={"x": 1, "y": 1})
+    with pytest.raises(rmlib.NoCycleError, match=r"depends on the time.*your own sections"):
+        rmlib.simulate_cycles(model, 100, seed=1)
+    cycles = rmlib.simulate_cycles(
+        model, 100, sections={"up": "x > 1.4", "down": "x < 0.7"}, seed=1
+    )
+    assert cycles.period.mean() == pytest.approx(2 * np.pi, rel=0.002)
