@@ -129,7 +129,9 @@ def simulate_cycles(
         # The cycles are dealt out to the paths in turn, so the first paths may have one more.
         shares = (count - 1 - np.array(block.paths)) // ensemble.paths + 1
         wanted = burn_in + shares
-        table = _follow(model, block, lines, wanted, patience, completed).table(plan.sections.names)
+        table = _follow(plan.model, block, lines, wanted, patience, completed).table(
+            plan.sections.names
+        )
         # A path runs on until the slowest in its block is done, so it may have cycles to spare.
         table = table[(table.cycle >= burn_in) & (table.cycle < wanted[table.path])]
         return table.assign(path=table.path + block.paths.start, cycle=table.cycle - burn_in)
@@ -202,7 +204,8 @@ def _stalled(
 ) -> NoCycleError:
     """The error for a path that has waited too long, and whose latest sample is `sample`."""
     state = dict(zip(model.variables, sample, strict=False))
-    extinct = [name for name in equations_of(model).populations if state[name] == 0]
+    populations = equations_of(model).populations
+    extinct = [name for name in populations if state[name] == 0 and model.start[name] > 0]
     if extinct:
         cause = f"{' and '.join(extinct)} died out. `simulate` follows paths through extinction."
     elif len(state) > 1 and not _has_cycle(model):

@@ -22,6 +22,7 @@ from .return_map import FOREVER
 from .shooting import Outcome, Shooter
 
 _TOLERANCE = 1e-9
+_DEEPEST_TROUGH = 1e-280
 _FIRST_STEPS = 400
 _MOST_STEPS = 60_000
 _CLOSE = 0.05  # a first return this near, as a share of the turn's size, is worth closing
@@ -66,11 +67,13 @@ def search(chart: Chart, start: Array, u: Array) -> Closed | Equilibrium:
         steps += run.extend(max(_FIRST_STEPS, len(run.times) // 2))
         points = np.array(run.points).T
         states = chart.state(points)
-        if run.solver.status == "failed" or not np.isfinite(states).all():
+        if run.status == "failed" or not np.isfinite(states).all():
             last = np.flatnonzero(np.isfinite(states).all(axis=0))[-1]
-            raise NoCycleError(f"it escapes or leaves its domain at {chart.show(points[:, last])}")
+            raise NoCycleError(
+                f"it escapes, or cannot be followed, beyond {chart.show(points[:, last])}"
+            )
         largest = np.maximum(largest, np.abs(states).max(axis=1))
-        has_ended = run.solver.status == "finished"
+        has_ended = run.status == "finished"
         later = slice(-2 if has_ended else len(run.times) // 2, None)
         stretch = _stretch(chart, np.array(run.times)[later], points[:, later], largest)
         found = _examine(stretch, shooter)
@@ -107,19 +110,26 @@ class _Run:
 
     def __init__(self, chart: Chart, u: Array) -> None:
         self.chart = chart
-        self.solver = LSODA(chart, 0, u, FOREVER, rtol=_TOLERANCE, atol=chart.absolute_tolerance)
         self.times = [0.0]
         self.points = [u]
+        self.status = "running"
 
     def extend(self, steps: int) -> int:
+        u = self.points[-1]
+        now = self.times[-1]
+        # A population with inflow is not logged, but must be followed through troughs as deep.
+        is_alive = self.chart.populations & ~self.chart.logged & (u > 0)
+        tolerance = np.where(is_alive, _DEEPEST_TROUGH, self.chart.absolute_tolerance)
+        solver = LSODA(self.chart, 0, u, FOREVER, rtol=_TOLERANCE, atol=tolerance)
         with warnings.catch_warnings(action="ignore"):  # a failure is read from the status
             for _ in range(steps):
-                self.solver.step()
-                if self.solver.t > self.times[-1]:
-                    self.times.append(self.solver.t)
-                    self.points.append(self.solver.y)
-                if self.solver.status != "running":
+                solver.step()
+                if now + solver.t > self.times[-1]:
+                    self.times.append(now + solver.t)
+                    self.points.append(solver.y)
+                if solver.status != "running":
                     break
+        self.status = solver.status
         return steps
 
 

@@ -73,6 +73,17 @@ def test_it_lies_on_the_periodogram_of_a_simulation(model):
             assert abs(means.mean() - 1) < 0.02 + 4 * means.std() / len(means) ** 0.5
 
 
+def test_an_equilibrium_that_is_reached_through_a_deep_trough():
+    def drift(S, E, I):  # noqa: E741
+        return 0.02 * (1 - S) - 500 * S * I, 500 * S * I - 45 * E, 45 * E - 73 * I
+
+    model = rmlib.SDE(drift, lambda E: (0, 0.01 * E, 0), start={"S": 0.9, "E": 0, "I": 1e-4})
+    infected = 0.02 * (1 - 0.146) / 73
+    turning = np.linalg.eigvals(model.jacobian([0.146, infected * 73 / 45, infected])).imag.max()
+    peak = rmlib.linear_noise_spectrum(model).I.idxmax()
+    assert peak == pytest.approx(turning / (2 * np.pi), rel=0.01)
+
+
 def test_a_model_without_a_stable_equilibrium_is_refused():
     with pytest.raises(ValueError, match=r"has a limit cycle\. `phase_response`"):
         rmlib.linear_noise_spectrum(rmlib.RosenzweigMacArthur())
