@@ -102,12 +102,12 @@ def test_a_conserved_total_is_kept_and_is_no_neutral_direction(total):
 
 def test_a_closed_epidemic_with_stages_of_immunity():
     def drift(S, I, A, B, C, D, E, F):  # noqa: E741
-        stages = [I, *(0.2 * x for x in (A, B, C, D, E, F))]
-        return 0.2 * F - 4 * S * I, 4 * S * I - I, *(-np.diff(stages))
+        stages = [I, *(0.1 * x for x in (A, B, C, D, E, F))]
+        return 0.1 * F - 1.3 * S * I, 1.3 * S * I - I, *(-np.diff(stages))
 
     model = rmlib.SDE(drift, start={"S": 0.99, "I": 0.01} | dict.fromkeys("ABCDEF", 0))
     cycle = rmlib.limit_cycle(model)
-    assert cycle.period == pytest.approx(np.diff(late_peaks(model, 1500)[0])[-1], rel=1e-4)
+    assert cycle.period == pytest.approx(np.diff(late_peaks(model, 3000)[0])[-1], rel=1e-4)
     np.testing.assert_allclose(cycle.orbit.sum(axis=1), 1, rtol=1e-7)
 
 
