@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 _PLOT_FORMATS = (".png", ".pdf", ".svg")
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")  # A spreadsheet runs a cell that starts with one of these.
 # The arguments that are passed on to `measure_cycles`, under the same names.
-_MEASURING = ("series", "rule", "prominence", "log", "max_gap", "surrogates", "resamples", "seed")
-_LAYOUT = ("time", "value", "by", "sheet", "header", "separator")
-_CELLS = ("encoding", "decimal", "dates", "missing", "repeats")
+_MEASURING = ("rule", "prominence", "log", "max_gap", "raw", "surrogates", "resamples", "seed")
+_LAYOUT = ("series", "time", "value", "by", "sheet", "header", "separator")
+_CELLS = ("encoding", "decimal", "dates", "missing", "repeats", "absent")
 _OPTIONS = _MEASURING + _LAYOUT + _CELLS
 
 
@@ -29,7 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments. Their defaults are those of `measure_cycles`."""
     parser.add_argument("file", type=Path, help="CSV, TSV, spaced text or xlsx, at most 10 MB")
     add = parser.add_argument_group("output").add_argument
-    add("--plot", type=Path, metavar="FILE", help="draw the series and peaks: .png, .pdf or .svg")
+    add(
+        "--plot", type=Path, metavar="FILE", help="draw peaks and wavelet power: .png, .pdf or .svg"
+    )
     add("--csv", type=Path, metavar="FILE", help="write one row for each series")
     add("--peaks", type=Path, metavar="FILE", help="write one row for each peak, as CSV")
 
@@ -38,13 +40,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rule", choices=("prominent", "every"), help="prominent peaks (default) or every maximum")
     add("--prominence", type=float, metavar="SD", help="fall on both sides of a peak (default 1)")
     add("--no-log", dest="log", action="store_false", default=None, help="take no logarithm")
-    add("--max-gap", type=float, metavar="TIME", help="bridge gaps up to this (default 1.5 steps)")
+    add("--max-gap", type=float, metavar="TIME", help="bridge gaps up to this (default 0.45 cycle)")
+    add("--raw", action="store_true", help="take values as exact: no smoothing, trend or bridging")
     add("--surrogates", type=int, metavar="N", help="for the wavelet test (default 999)")
     add("--resamples", type=int, metavar="N", help="for the bootstrap (default 2000)")
     add("--seed", type=int, metavar="N", help="for both (default 1)")
 
     add = parser.add_argument_group("reading, needed only when a message asks").add_argument
-    add("--time", metavar="COLUMN", help='name or number; "row" for evenly spaced rows')
+    add("--time", metavar="COLUMN", help='name or number, "year+PART", "row" or "header"')
     add("--value", action="append", metavar="COLUMN", help="abundances; repeatable")
     add("--by", action="append", metavar="COLUMN", help='names each row\'s series, or "none"')
     add("--sheet", metavar="NAME", help="the worksheet")
@@ -55,6 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--dates", metavar="FORMAT", help="such as %%d/%%m/%%Y")
     add("--missing", action="append", metavar="MARK", help="another mark for no value; repeatable")
     add("--repeats", choices=("mean", "sum"), help="combine values that share a time")
+    add("--absent", choices=("zero",), help="take the times that have no row as counts of zero")
 
 
 def run(arguments: argparse.Namespace) -> None:

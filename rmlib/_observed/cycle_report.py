@@ -8,15 +8,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._messages import listed
-from .._reading.cells import key
+from .._checks import Seed
+from .._reading.choosing import chosen
 from .._reading.series import read_series
+from .lead import find_lead
 from .measure import SeriesCycles, measure_series
 from .settings import CycleSettings
-from .wording import describe, labelled_line
+from .wording import describe, labelled_line, tabulate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_IN_FULL = 6  # More series are printed as one table.
 
 
 class CycleReport:
@@ -32,6 +35,8 @@ class CycleReport:
         The options with which they were measured.
     notes : list of str
         The reader's notes.
+    columns : str
+        Which columns the reader took as time and as abundance, in words.
 
     Attributes
     ----------
@@ -41,20 +46,28 @@ class CycleReport:
         - ``samples``, their usual ``step``, its ``unit`` (known for dates), and ``gaps``;
         - the ``rule`` and ``scale`` used, and the numbers of ``peaks`` and whole ``periods``;
         - ``mean_period`` with ``period_se``; ``cv`` with ``cv_se``, ``cv_low`` and ``cv_high``;
-        - ``wavelet_period``, and the p-values ``p_shuffled`` and ``p_red_noise``.
+        - ``wavelet_period``, and the p-values ``p_shuffled`` and ``p_red_noise``;
+        - the ``smoothing`` used against counting error (0 for none), and that error's sd,
+          ``counting_error``.
 
-        What a series is too short for is NaN.
+        What the data cannot support is NaN.
     peaks : pandas.DataFrame
         One row for each peak: ``series``, ``time``, ``value``, and the ``period`` that it ends
         (NaN for the first peak, and the first after a gap).
     samples : pandas.DataFrame
-        The values measured: ``series``, ``time``, ``value``, and the number of the unbroken
-        ``stretch``, which goes up by one at each gap.
+        The values measured: ``series``, ``time``, ``value``, the number of the unbroken
+        ``stretch``, which goes up by one at each gap that is not bridged, and the ``level``: the
+        value on the scale measured, less any trend or seasons that were removed.
+    lead : pandas.DataFrame
+        For two series that keep in step, one row: the ``leader``, the ``follower``, the lead as a
+        ``share`` of a cycle with its 95% interval ``low`` to ``high``, the ``period`` and the
+        squared ``coherence``. Otherwise it is empty.
     warnings : dict of str to list of str
         For each series, what limits its result: gaps, too few peaks, a trend.
+    adjustments : dict of str to list of str
+        For each series, what was smoothed, removed or bridged before the peaks were sought.
     notes : list of str
         What was skipped or assumed in reading the file.
-
 
     Examples
     --------
@@ -70,7 +83,11 @@ class CycleReport:
     """
 
     def __init__(
-        self, found: list[SeriesCycles], settings: CycleSettings, notes: list[str]
+        self,
+        found: list[SeriesCycles],
+        settings: CycleSettings,
+        notes: list[str],
+        columns: str = "",
     ) -> None:
         self._found = found
         self._settings = settings
@@ -79,10 +96,13 @@ class CycleReport:
         self.peaks = _stacked([one.peaks for one in found], names)
         self.samples = _stacked([one.samples for one in found], names)
         self.warnings = {one.name: one.warnings for one in found}
+        self.adjustments = {one.name: one.adjustments for one in found}
+        self.lead, self._lead_in_words = find_lead(found)
         self.notes = notes
+        self._columns = columns
 
     def plot(self) -> "Figure":
-        """Draw each series with its peaks and gaps, beside a histogram of its periods."""
+        """Draw each series with its peaks, a histogram of its periods, and its wavelet power."""
         from .cycle_plot import plot_cycles
 
         return plot_cycles(self._found)
@@ -93,7 +113,14 @@ class CycleReport:
 
     def _results(self) -> str:
         """The summary without the notes, which the command prints apart."""
-        return "\n\n".join(describe(one, self._settings) for one in self._found)
+        if len(self._found) > _MOST_IN_FULL:
+            blocks = [tabulate(self._found)]
+        else:
+            blocks = [describe(one, self._settings) for one in self._found]
+        closing = [("lead", self._lead_in_words), ("columns", self._columns)]
+        lines = "\n".join(labelled_line(label, text) for label, text in closing if text)
+        between = "\n" if len(self._found) == 1 else "\n\n"
+        return between.join(filter(None, [*blocks, lines]))
 
 
 def measure_cycles(
@@ -106,13 +133,18 @@ def measure_cycles(
     max_gap: float | None = None,
     surrogates: int = 999,
     resamples: int = 2000,
-    seed: int = 1,
+    seed: Seed = 1,
+    raw: bool = False,
     **reading: Any,
 ) -> CycleReport:
     """Measure how long and how regular the cycles of observed series are.
 
     A period is the time from one peak to the next, and the CV is the periods' sample standard
     deviation over their mean. A Morlet wavelet test says whether the series is periodic at all.
+
+    If the counts have error enough to make or move peaks, the peaks are those of a smooth curve,
+    and the CV allows for the error. A trend, an annual cycle over a longer one, short gaps and
+    lone values that look like codes are allowed for too. The report says what was done.
 
     Parameters
     ----------
@@ -121,16 +153,21 @@ def measure_cycles(
     series
         The name or names of the series to measure; all by default.
     rule, prominence, log
-        What counts as a peak: see `peak_times`. ``rule="every"`` takes each local maximum.
+        What counts as a peak: see `peak_times`. ``rule="every"`` takes each local maximum of the
+        values as they stand.
     max_gap
         The longest time between two samples across which a period may be measured; by default
-        1.5 times the usual step. For dates it is in the summary's ``unit``.
+        0.45 of the period if there is a cycle, and otherwise 1.5 times the usual step. For
+        dates it is in the summary's ``unit``.
     surrogates
         How many shuffled series, and how many of red noise, the wavelet test draws.
     resamples
         How many bootstrap samples the CV's interval rests on.
     seed
         Seeds both. A series' result does not depend on the other series.
+    raw
+        Take every value as exact: smooth, remove and bridge nothing, always give a CV, and test
+        against red noise without counting error.
     **reading
         Options of `read_series`.
 
@@ -150,12 +187,11 @@ def measure_cycles(
     series
     series      3          4.0        1.0  0.35
     """
-    settings = CycleSettings(rule, prominence, log, max_gap, surrogates, resamples, seed)
-    table = _tidy(data, reading)
-    groups = dict(iter(table.groupby("series", sort=False)))  # each series' rows, by its name
-    names = list(groups) if series is None else _chosen(series, list(groups))
-    found = [measure_series(name, groups[name], settings) for name in names]
-    return CycleReport(found, settings, table.attrs["notes"])
+    settings = CycleSettings(rule, prominence, log, max_gap, surrogates, resamples, seed, raw)
+    table = _tidy(data, reading | {"series": series})
+    groups = table.groupby("series", sort=False)
+    found = [measure_series(str(name), rows, settings) for name, rows in groups]
+    return CycleReport(found, settings, table.attrs["notes"], table.attrs["columns"])
 
 
 def _stacked(tables: list[pd.DataFrame], names: pd.Index) -> pd.DataFrame:
@@ -170,17 +206,11 @@ def _tidy(data: Any, reading: dict[str, Any]) -> pd.DataFrame:
     if np.ndim(data) != 1:
         raise ValueError(f"data must be a file, a table or one series, not shape {np.shape(data)}")
     values = pd.Series(data)
-    frame = pd.DataFrame({"time": values.index, "value": values.to_numpy()})
-    options: dict[str, Any] = {"time": "time", "value": "value"} | reading
     name = "series" if values.name is None else str(values.name)
-    return read_series(frame, **options).assign(series=name)
-
-
-def _chosen(wanted: str | Sequence[str], names: list[str]) -> list[str]:
-    by_key = {key(name): name for name in names}
-    wanted = [wanted] if isinstance(wanted, str) else [str(name) for name in wanted]
-    for name in wanted or [""]:  # An empty list is refused like an empty name.
-        if key(name) not in by_key:
-            raise ValueError(f'There is no series "{name}", only {listed(names, most=12)}.')
-    chosen = [by_key[key(name)] for name in wanted]
-    return list(dict.fromkeys(chosen))  # each once, in the order asked for
+    frame = pd.DataFrame({"time": values.index, "value": values.to_numpy()})
+    options: dict[str, Any] = {"time": "time", "value": "value"} | reading | {"series": None}
+    table = read_series(frame, **options).assign(series=name)
+    if reading["series"] is not None:
+        chosen(reading["series"], {name: ()})  # It refuses any other name.
+    table.attrs["columns"] = ""  # There were none to choose from.
+    return table

@@ -7,6 +7,9 @@ from .._series.student import student_95
 
 FEWEST_FOR_INTERVAL = 4
 _CV_DECIMALS = 9  # Rounding error in the times is no variation.
+# Smoothing draws each peak towards the longer of its two cycles, and so evens them out. This is
+# the share of the CV that is left, as measured on simulated cycles without error.
+_LEFT_BY_SMOOTHING = 0.86
 _DRAWS_AT_ONCE = 1_000_000  # bounds the bootstrap's memory
 
 
@@ -38,6 +41,31 @@ def period_statistics(periods: np.ndarray, resamples: int, rng: np.random.Genera
         result["cv_low"] = cv / factor
         result["cv_high"] = cv * factor
     return result
+
+
+def allowing_for_error(found: dict, jitter: float) -> dict:
+    """Correct the CV of peaks on a smooth curve, which error has moved by `jitter` each.
+
+    A period has two ends, so the error adds 2 jitter² to its variance. The interval covers both
+    the bootstrap's and that of normal periods, and allows for `jitter` being rough itself.
+    """
+    added = 2 * (jitter / found["mean_period"]) ** 2
+
+    def corrected(cv: float, share: float = 1) -> float:
+        return float(np.sqrt(max(cv**2 - share * added, 0))) / _LEFT_BY_SMOOTHING
+
+    cv = corrected(found["cv"])
+    if np.isnan(found["cv_se"]):
+        return found | {"cv": cv}
+    freedom = found["periods"] - 1
+    high, low = found["cv"] * np.sqrt(freedom / stats.chi2.ppf([0.025, 0.975], freedom))
+    return found | {
+        "cv": cv,
+        # The derivative of the correction carries the standard error over.
+        "cv_se": found["cv_se"] * found["cv"] / (cv * _LEFT_BY_SMOOTHING**2) if cv else np.nan,
+        "cv_low": corrected(min(low, found["cv_low"]), share=1.5),
+        "cv_high": corrected(max(high, found["cv_high"]), share=0.5),
+    }
 
 
 def _cv(periods: np.ndarray, axis: int = -1) -> np.ndarray:

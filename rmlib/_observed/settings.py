@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 
-from .._checks import positive, whole
+import numpy as np
+
+from .._checks import Seed, positive, seed_parts, whole
 from .._series.peak_rules import check_rule
 
-GAP_IN_STEPS = 1.5  # By default, one missing sample makes a gap, but an uneven step does not.
-_LEAST = {"surrogates": 19, "resamples": 100, "seed": 0}  # With 19 surrogates, p can reach 0.05.
+GAP_IN_STEPS = 1.5  # One missing sample makes a gap, but an uneven step does not.
+_LEAST = {"surrogates": 19, "resamples": 100}  # With 19 surrogates, p can reach 0.05.
 _MOST_DRAWS = 100_000
+_STREAMS = ("interval", "test")
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,8 @@ class CycleSettings:
     ----------
     rule, prominence, log, max_gap, surrogates, resamples, seed
         As in `measure_cycles`, but with no defaults.
+    raw
+        As in `measure_cycles`.
 
     Examples
     --------
@@ -33,7 +38,8 @@ class CycleSettings:
     max_gap: float | None
     surrogates: int
     resamples: int
-    seed: int
+    seed: Seed
+    raw: bool = False
 
     def __post_init__(self) -> None:
         check_rule(self.rule, self.prominence)
@@ -44,3 +50,19 @@ class CycleSettings:
             object.__setattr__(self, name, checked)  # A frozen class refuses plain assignment.
         if max(self.surrogates, self.resamples) > _MOST_DRAWS:
             raise ValueError(f"surrogates and resamples must be at most {_MOST_DRAWS:,}")
+        seed_parts(self.seed)
+        if not isinstance(self.raw, bool | np.bool_):
+            raise ValueError(f"raw must be True or False, not {self.raw!r}")
+
+    @property
+    def adjusts(self) -> bool:
+        """Whether the peaks may be sought in anything but the values as they stand."""
+        return self.rule == "prominent" and not self.raw
+
+    def stream(self, purpose: str) -> np.random.Generator:
+        """Start the random numbers of one `purpose`, "interval" or "test".
+
+        With a stream each, the number of resamples does not change the test, nor the reverse.
+        """
+        streams = np.random.default_rng(seed_parts(self.seed)).spawn(len(_STREAMS))
+        return streams[_STREAMS.index(purpose)]

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import filterfalse, islice
 from typing import NamedTuple
 
@@ -24,6 +24,10 @@ _DATE = "|".join(
         rf"(?:\d{{1,4}}[-/ ])?{_MONTH}[-/ ](?:\d\d?,? )?\d{{2,4}}",  # 31 Jan 1990, Jan 31, 1990
         rf"\d{{4}}[-/ ]{_MONTH}",  # 1990 Jan
     ]
+)
+TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(grand |sub-?)?totals?\b|(sum|summe|mean|average|median|sd|min|max)\b", re.I
 )
 _DOTTED_DATE = re.compile(r"\d+\.\d\d?\.\d+")  # Thousands would have three digits in the middle.
 _NUMERIC = re.compile(f"{_NUMBER}|{_DATE}", re.IGNORECASE)
@@ -59,12 +63,18 @@ class Sheet:
         What parted the cells, or "" for a worksheet.
     word
         What a message calls a row.
+    first_year
+        The year from which a workbook counts its days, 1900 or 1904.
+    aliases
+        If the time ran along the header, the other names by which each series may be chosen.
     """
 
     rows: list[Row]
     comments: tuple[Row, ...] = ()
     separator: str = ""
     word: str = "row"
+    first_year: int = 1900
+    aliases: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
 
 class Column(NamedTuple):
@@ -124,6 +134,16 @@ def is_date(cell: str) -> bool:
     if not is_numeric(cell):
         return False
     return not _PLAIN_NUMBER.fullmatch(cell) or bool(_DOTTED_DATE.fullmatch(cell))
+
+
+def is_clock(cell: str) -> bool:
+    """Say whether a cell is a time of day, such as 08:00 or 1:30:00 pm."""
+    return bool(TIME_OF_DAY.fullmatch(cell))
+
+
+def is_summary(cell: str) -> bool:
+    """Say whether a cell starts as the label of a total, a mean or the like does."""
+    return bool(_SUMMARY.match(cell))
 
 
 def is_text(cell: str) -> bool:

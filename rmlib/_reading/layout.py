@@ -5,6 +5,8 @@ from collections import Counter
 from dataclasses import replace
 from statistics import median_high
 
+import numpy as np
+
 from .._messages import listed, option
 from .cells import (
     MAX_CELLS,
@@ -15,27 +17,21 @@ from .cells import (
     count_numeric,
     is_missing,
     is_numeric,
+    is_summary,
     is_text,
     key,
     mostly_numeric,
 )
 from .header import MAX_COLUMNS, column_names, find_header, given_header
 from .names import time_rank
-from .reshaping import with_time_downwards
 from .text import WHITESPACE
 
-_SUMMARY = re.compile(
-    r"(grand |sub-?)?totals?\b|(sum|summe|mean|average|median|sd|min|max)\b", re.I
-)
 _SAMPLED_ROWS = 500  # About this many rows tell which columns hold numbers.
 _SKIPPED_LENGTH = 30  # How much of a skipped row a note shows.
 
 
 def find_table(sheet: Sheet, header: int | None, notes: list[str]) -> Table:
     """Find the header, unless its line is given (0 for none), and take the rows below it."""
-    _check_column_limit(sheet)
-    if header is None:
-        sheet = with_time_downwards(sheet, notes)
     numeric = _numeric_columns(sheet.rows)
     first = _first_complete_row(sheet.rows, numeric)
     width = len(first.cells)
@@ -83,6 +79,38 @@ def timed_rows(table: Table, time: int, notes: list[str]) -> Table:
     return replace(table, rows=timed)
 
 
+def numbered_rows(table: Table, notes: list[str]) -> Table:
+    """Add a first column that counts the rows of data from 1.
+
+    A blank line takes a step. A comment, a total, a footnote or a repeated header does not.
+    """
+    leads = [next((cell for cell in row.cells if cell), "") for row in table.rows]
+    totals = [row for row, lead in zip(table.rows, leads, strict=True) if is_summary(lead)]
+    if len(totals) > len(table.rows) / 2:
+        totals = []  # It is a label that the rows share, such as "Total catch".
+    headings = [key(name) for name in table.names]
+    headers = [row for row in table.rows if list(map(key, row.cells)) == headings]
+    last_line = max((row.line for row in table.rows if count_numeric(row.cells)), default=0)
+    is_wide = len(table.names) > 1
+    footnotes = [
+        row
+        for row in table.rows
+        if is_wide and row.line > last_line and is_text(row.at(0)) and not any(row.cells[1:])
+    ]
+    skipped = {row.line: row for row in totals + headers + footnotes}
+    _note_skipped(list(skipped.values()), table.sheet, notes)
+    table = replace(table, rows=[row for row in table.rows if row.line not in skipped])
+    if not table.rows:
+        raise ValueError("it holds no rows of numbers")
+    check_widths(table)
+
+    stepless = {row.line for row in table.sheet.comments} | set(skipped)
+    steps = np.cumsum([line not in stepless for line in range(table.rows[-1].line + 1)])
+    numbers = steps - steps[table.rows[0].line] + 1
+    rows = [Row(row.line, [str(numbers[row.line]), *row.cells]) for row in table.rows]
+    return Table(["row", *table.names], rows, table.sheet)
+
+
 def check_widths(table: Table) -> None:
     """Refuse a line of text whose cells cannot be matched with the column names."""
     width = len(table.names)
@@ -107,7 +135,8 @@ def check_widths(table: Table) -> None:
             )
 
 
-def _check_column_limit(sheet: Sheet) -> None:
+def check_column_limit(sheet: Sheet) -> None:
+    """Refuse a sheet that is too wide."""
     for row in sheet.rows:
         if any(row.cells[MAX_COLUMNS:]):
             raise ValueError(
@@ -128,9 +157,9 @@ def _check_skippable(table: Table, row: Row, time: int, is_footer: bool) -> None
     """Refuse a row with no time, unless it is a total, a repeated header or a remark."""
     cell = row.at(time)
     where = f"{table.sheet.word} {row.line}"
-    is_summary = any(map(_SUMMARY.match, row.cells))
+    sums_up = any(map(is_summary, row.cells))
     repeats_time_heading = key(cell) == key(table.names[time])
-    if is_summary or repeats_time_heading:
+    if sums_up or repeats_time_heading:
         known_names = {key(name) for name in table.names} | {""}
         has_new_names = any(key(other) not in known_names for other in row.cells)
         if time_rank(cell) and has_new_names and row is not table.rows[0]:

@@ -13,16 +13,23 @@ DATE = {"date", "dates", "datetime", "timestamp", "datum", "fecha", "decimal yea
 _TIME = {"time", "times", "zeit", "temps", "tiempo"}
 # The parts into which a column may divide the year, and how many of each a year has.
 PER_YEAR = {"quarter": 4, "week": 365.25 / 7, "doy": 366, "day of year": 366, "julian day": 366}
+# These divide the year only if nothing else explains why years repeat. 0 is as many as there are.
+MAY_BE_PER_YEAR = {"biweek": 26, "fortnight": 26, "season": 0, "half": 2, "semester": 2}
+MAY_BE_PER_YEAR |= dict.fromkeys([*DAY, "yday", "julian", "jday"], 366)
+HOUR = {"hour", "hours", "hr", "hrs"}
 _STEP = MONTH | DAY | {"t", "months", "week", "weeks", "days", "hour", "hours", "generation"}
-_STEP |= {"step", "winter"}
+_STEP |= {"step", "winter", "hr", "hrs", "minutes", "seconds", "generations"}
 MONTH_NAMES = {"january", "february", "march", "april", "may", "june", "july", "august"}
 MONTH_NAMES |= {"september", "sept", "october", "november", "december"}
 MONTH_NAMES |= {name[:3] for name in MONTH_NAMES}
 SPECIES = {"species", "taxon", "series", "spp", "sp", "art", "espèce", "especie", "variable"}
 PLACE = {"site", "plot", "station", "location", "region", "area", "grid", "transect", "replicate"}
 ABUNDANCE = {"value", "count", "counts", "abundance", "density", "population", "number", "n"}
+SAMPLE_SIZE = {"n", "number"}  # They may count animals, or else the traps or samples behind a mean.
+INDEX = {"x", "id", "row", "rownames", "index", "unnamed 0", "column 1", "no", "obs", ""}
 BOOKKEEPING = {"id", "row", "rownames", "lat", "latitude", "lon", "long", "longitude", "quarter"}
 BOOKKEEPING |= {"season", "effort", "se", "sd", "lower", "upper", "notes", "comments", *PER_YEAR}
+BOOKKEEPING |= {"sample size", "nobs", "n obs", "n samples", "n traps", "trap nights"}
 
 
 _LONGEST_NAME = 200  # Characters beyond these are ignored, which keeps the patterns quick.
@@ -50,6 +57,12 @@ def bare(name: str) -> str:
 def mentions(name: str, words: set[str]) -> bool:
     """Say whether one of a name's words is among ``words``."""
     return not words.isdisjoint(bare(name).split())
+
+
+def names_an_abundance(name: str) -> bool:
+    """Match "Count" and "mean_density", but not "n" or "density_se"."""
+    is_about_one = mentions(name, {"se", "sd", "lower", "upper", "cv", "error", "var", "variance"})
+    return mentions(name, ABUNDANCE - SAMPLE_SIZE - {"value"}) and not is_about_one
 
 
 def time_rank(name: str) -> TimeRank:

@@ -6,16 +6,17 @@ from .._messages import counted, listed, option
 
 
 def without_repeats(
-    rows: pd.DataFrame, how: str | None, word: str, notes: list[str]
+    rows: pd.DataFrame, how: str | None, word: str, remedy: str, notes: list[str]
 ) -> pd.DataFrame:
     """Sort the rows, and leave one for each time of each series.
 
     `how` is "mean", "sum", or None to refuse values that differ. A message calls a row `word`.
+    A refusal suggests the `remedy`, if there is one.
     """
     observed = rows.dropna()
     repeated = observed[observed.duplicated(["series", "time"])]
     if how is None:
-        _refuse_conflicts(observed, word)
+        _refuse_conflicts(observed, word, remedy)
     if len(repeated):
         action = f"took the {how}" if how else "the values are the same, so each counts once"
         where = f"{word} {listed(repeated.line.unique().tolist())}"
@@ -35,7 +36,7 @@ def without_repeats(
     )
 
 
-def _refuse_conflicts(observed: pd.DataFrame, word: str) -> None:
+def _refuse_conflicts(observed: pd.DataFrame, word: str, remedy: str) -> None:
     distinct = observed.drop_duplicates(["series", "time", "value"])
     conflicts = distinct[distinct.duplicated(["series", "time"])]
     if conflicts.empty:
@@ -43,8 +44,11 @@ def _refuse_conflicts(observed: pd.DataFrame, word: str) -> None:
     row = conflicts.iloc[0]
     same = distinct[(distinct.series == row.series) & (distinct.time == row.time)]
     when = f"{row.time:%Y-%m-%d}" if isinstance(row.time, pd.Timestamp) else f"{row.time:.10g}"
+    remedy = remedy or (
+        f"Name the column that tells the rows apart with {option('by', 'NAME')}. Or if they are "
+        f"counts of the same thing, combine them with {option('repeats', 'mean')}"
+    )
     raise ValueError(
         f'{word}s {same.line.iloc[0]} and {row.line} give "{row.series}" different values for '
-        f"the repeated time {when}. Combine them with {option('repeats', 'mean')}, or name the "
-        f"column that tells the rows apart with {option('by', 'NAME')}"
+        f"the repeated time {when}. {remedy}"
     )

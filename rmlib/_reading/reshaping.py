@@ -1,29 +1,46 @@
 """Rearranging a table in which time runs across the page, so that it runs down."""
 
 import re
-from itertools import pairwise
+from collections import Counter
+from itertools import combinations, pairwise
 
-from .cells import Row, Sheet, Table, count_numeric, is_numeric, key
-from .names import MONTH_NAMES
+from .._messages import option
+from .cells import Row, Sheet, Table, count_numeric, is_date, is_numeric, is_text, key
+from .names import MONTH_NAMES, TimeRank, time_rank
 
 _YEAR_HEADING = re.compile(r"[XY]?((?:1\d|20)\d\d)", re.IGNORECASE)  # R writes X1990.
-_ROWS_SEARCHED = 50  # for a row of years
-_FEWEST_YEARS = 5
+_TIME_HEADING = re.compile(r"([^\W\d]*)[ _.]?(\d+(?:\.\d+)?)")  # 14, X14, "day 14"
+_ROWS_SEARCHED = 50  # for a row of times
+_FEWEST_TIMES = 5
 _FEWEST_MONTHS = 4
 _NUMBERS_IN_DATA = 4  # A row with this many numbers is no title.
+_MOST_LABELS_TRIED = 12  # columns, in the search for the fewest that name the series
 
 
 def with_time_downwards(sheet: Sheet, notes: list[str]) -> Sheet:
-    """Transpose a table whose years run along its first row of numbers."""
+    """Transpose a table whose times run along its first row of numbers."""
     for index, row in enumerate(sheet.rows[:_ROWS_SEARCHED]):
+        below = sheet.rows[index + 1 :]
         matches = [_YEAR_HEADING.fullmatch(cell) for cell in row.cells]
         years = {column: match[1] for column, match in enumerate(matches) if match}
-        if _mostly_consecutive([int(year) for year in years.values()]):
+        if _mostly_even([float(year) for year in years.values()]):
             notes.append(f"The years run along {sheet.word} {row.line}, with a series below each.")
-            return _transposed(sheet.rows[index + 1 :], years)
+            return _transposed(below, years, "year")
+        if _heads_series_with_times(row, below, sheet.word):
+            return with_header_as_time(sheet, row.line, notes)
         if count_numeric(row.cells) >= _NUMBERS_IN_DATA:
             break
     return sheet
+
+
+def with_header_as_time(sheet: Sheet, line: int | None, notes: list[str]) -> Sheet:
+    """Transpose a table whose times run along this line, or else along the first that has some."""
+    for index, row in enumerate(sheet.rows):
+        times = _times_in(row, any_prefix=True)
+        if len(times) >= 3 and line in (None, row.line):
+            notes.append(f"The times run along {sheet.word} {row.line}, with a series below each.")
+            return _transposed(sheet.rows[index + 1 :], times, "time")
+    raise ValueError("its header holds no times, such as 0, 7, 14 or day1, day2, day3")
 
 
 def with_months_stacked(table: Table, notes: list[str]) -> Table:
@@ -42,21 +59,83 @@ def with_months_stacked(table: Table, notes: list[str]) -> Table:
     return Table([*names, "month", "value"], rows, table.sheet)
 
 
-def _mostly_consecutive(years: list[int]) -> bool:
-    """Tell years from counts that happen to lie between 1000 and 2099."""
-    steps = [abs(later - earlier) for earlier, later in pairwise(years)]
-    return len(years) >= _FEWEST_YEARS and steps.count(1) > len(steps) / 2
+def _times_in(row: Row, any_prefix: bool = False) -> dict[int, str]:
+    """Return the time in each heading that holds one. "day 2" does, but "plot 2" may not."""
+    times = {}
+    for column, cell in enumerate(row.cells):
+        match = _TIME_HEADING.fullmatch(cell)
+        if is_numeric(cell):
+            times[column] = cell
+        elif match and (any_prefix or match[1] == "X" or time_rank(match[1])):
+            times[column] = match[2]
+    return times
 
 
-def _transposed(rows: list[Row], years: dict[int, str]) -> Sheet:
-    """Make a row for each year. `years` gives the year that heads each column."""
-    series = [row for row in rows if any(is_numeric(row.at(column)) for column in years)]
+def _heads_series_with_times(row: Row, below: list[Row], word: str) -> bool:
+    """Say whether a row has rising times over named rows. Refuse one that only may have."""
+    times = _times_in(row)
+    if len(times) < _FEWEST_TIMES or not below or min(times) == 0:
+        return False
+    cells = list(times.values())
+    are_dates = all(map(is_date, cells))
+    if not are_dates and not all(map(_TIME_HEADING.fullmatch, cells)):
+        return False
+    numbers = [] if are_dates else [float(cell) for cell in cells]
+    if any(later <= earlier for earlier, later in pairwise(numbers)):
+        return False
+    labels = [cell for other in below for cell in other.cells[: min(times)] if cell]
+    corner = max(time_rank(cell) for cell in row.cells[: min(times)])
+    has_time_below = any(is_numeric(cell) or key(cell) in MONTH_NAMES for cell in labels)
+    if corner > TimeRank.NONE and has_time_below:
+        return False  # The time runs down, and the headings number some sites.
+    is_named = all(any(map(is_text, other.cells[: min(times)])) for other in below)
+    if is_named and (are_dates or _mostly_even(numbers)):
+        return True
+    if is_named or (len(times) > len(below) and is_text(row.at(0))):
+        raise ValueError(
+            f"the numbers along {word} {row.line} may be times. If they are, set "
+            f"{option('time', 'header')}. If not, name the time column with "
+            f"{option('time', 'NAME')}"
+        )
+    return False
+
+
+def _mostly_even(times: list[float]) -> bool:
+    """Tell times from counts that happen to rise, or to lie between 1000 and 2099."""
+    steps = [round(later - earlier, 6) for earlier, later in pairwise(times)]
+    if len(times) < _FEWEST_TIMES:
+        return False
+    step, count = Counter(steps).most_common(1)[0]
+    is_in_order = all(other * step > 0 for other in steps)
+    return count > len(steps) / 2 and (abs(step) == 1 or is_in_order)
+
+
+def _transposed(rows: list[Row], times: dict[int, str], heading: str) -> Sheet:
+    """Make a row for each time. `times` gives the time that heads each column."""
+    series = [row for row in rows if any(is_numeric(row.at(column)) for column in times)]
+    labels = [[row.at(column) for column in range(min(times))] for row in series]
+    telling = _telling_columns(labels)
     names = []
-    for row in series:
-        labels = [cell for cell in row.cells[: min(years)] if cell]
-        names.append(" ".join(labels) or f"row {row.line}")
-    transposed = [Row(0, ["year", *names])]
-    for column, year in years.items():
+    aliases = {}
+    for row, cells in zip(series, labels, strict=True):
+        name = " ".join(cells[i] for i in telling if cells[i]) or f"row {row.line}"
+        names.append(name)
+        aliases[name] = (" ".join(filter(None, cells)), *cells)
+    transposed = [Row(0, [heading, *names])]
+    for column, time in times.items():
         values = [row.at(column) for row in series]
-        transposed.append(Row(column + 1, [year, *values]))
-    return Sheet(transposed, word="column")  # Messages point at the file's own columns.
+        transposed.append(Row(column + 1, [time, *values]))
+    # Messages point at the file's own columns.
+    return Sheet(transposed, word="column", aliases=aliases)
+
+
+def _telling_columns(labels: list[list[str]]) -> tuple[int, ...]:
+    """Choose the fewest columns of words that tell the rows apart, or else all the columns."""
+    every = tuple(range(len(labels[0]))) if labels else ()
+    words = [i for i in every if all(is_text(row[i]) for row in labels)][:_MOST_LABELS_TRIED]
+    if len(labels) > 1:
+        for size in (1, 2):
+            for columns in combinations(words, size):
+                if len({tuple(key(row[i]) for i in columns) for row in labels}) == len(labels):
+                    return columns
+    return every

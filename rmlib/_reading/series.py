@@ -1,22 +1,23 @@
 """The reader's public face: a file in, a tidy table out."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from . import roles
-from .cells import Row, Sheet, Table, key, mostly_numeric
-from .layout import check_widths, find_table, timed_rows
+from .absent import with_zeros
+from .cells import Sheet, Table, key, mostly_numeric
+from .layout import check_column_limit, check_widths, find_table, numbered_rows, timed_rows
 from .long_form import Choices, long_rows
 from .repeats import without_repeats
-from .reshaping import with_months_stacked
+from .reshaping import with_header_as_time, with_months_stacked, with_time_downwards
 from .text import text_sheet
 from .workbook import frame_sheet, workbook_sheet
 
 MAX_BYTES = 10_000_000
+_ROWS_SEARCHED = 50  # for a heading
 # A file's first bytes tell its format, whatever its name. A workbook is a zip archive.
 _ZIP = b"PK\x03\x04"
 _OTHER_FORMATS = {
@@ -43,6 +44,8 @@ def read_series(
     dates: str | None = None,
     missing: _Names = None,
     repeats: str | None = None,
+    absent: str | None = None,
+    series: _Names = None,
 ) -> pd.DataFrame:
     """Read population time series from a CSV, TSV, whitespace-separated or xlsx file.
 
@@ -55,7 +58,9 @@ def read_series(
     source
         A file of at most 10 MB (a workbook: 50 MB unpacked), or a DataFrame laid out like one.
     time
-        The time column, by name or by number from 1; ``"row"`` for evenly spaced rows.
+        The time column, by name or by number from 1. ``"year+session"`` joins years with a
+        column that numbers their equal parts. ``"row"`` is for evenly spaced rows, and
+        ``"header"`` for times that run along the top.
     value
         The column or columns of abundances.
     by
@@ -76,18 +81,24 @@ def read_series(
         Marks for no value, besides blanks, NA, -999, -9999 and the like.
     repeats
         ``"mean"`` or ``"sum"``, to combine the values that a series has for one time.
+    absent
+        ``"zero"``, if rows with a count of zero were left out. Each series then gets a zero
+        wherever it has no row, from the file's first time to its last.
+    series
+        The name or names of the series to read; all by default. One label of a series will do,
+        such as its species, and takes every series that has it.
 
     Returns
     -------
     pandas.DataFrame
         Columns ``series``, ``time`` (numbers or dates) and ``value`` (NaN where missing), sorted
-        by time within each series. ``attrs["notes"]`` lists what was skipped or assumed.
+        by time within each series. ``attrs["notes"]`` lists what was skipped or assumed, and
+        ``attrs["columns"]`` says which columns were taken as time and as abundance.
 
     Raises
     ------
     ValueError
         If the file is too large, malformed or ambiguous.
-
 
     Examples
     --------
@@ -110,8 +121,11 @@ def read_series(
         raise ValueError(f'decimal must be "." or ",", not {decimal!r}')
     if repeats not in (None, "mean", "sum"):
         raise ValueError(f'repeats must be "mean" or "sum", not {repeats!r}')
+    if absent not in (None, "zero"):
+        raise ValueError(f'absent must be "zero", not {absent!r}')
+    wanted = None if series is None else _as_list(series)
     labels = None if by is None else _as_list(by)
-    choices = Choices(_as_list(value), labels, decimal, dates, _as_list(missing))
+    choices = Choices(_as_list(value), labels, decimal, dates, _as_list(missing), wanted)
     notes: list[str] = []
     is_frame = isinstance(source, pd.DataFrame)
     try:
@@ -121,21 +135,38 @@ def read_series(
             header = 1
         else:
             cells = _load(Path(source).expanduser(), sheet, encoding, separator, notes)
+        check_column_limit(cells)
+        if time == "header":
+            cells = with_header_as_time(cells, header, notes)
+        elif header is None and (time is None or not _has_heading(cells, str(time))):
+            cells = with_time_downwards(cells, notes)
+        if cells.aliases:  # The table was turned, and its first row and column are ours.
+            header = 0
+            time = "1" if time == "header" else time
         table = find_table(cells, header, notes)
         table, clock = _timed_table(table, time, dates, notes)
-        rows = long_rows(table, clock, choices, notes)
-        result = without_repeats(rows, repeats, table.sheet.word, notes)
+        long = long_rows(table, clock, choices, notes)
+        result = without_repeats(long.rows, repeats, table.sheet.word, long.remedy, notes)
+        if absent:
+            result = with_zeros(result, long.times, notes)
     except ValueError as error:
         name = "the table" if is_frame else Path(source).name
         raise ValueError(f"Cannot read {name}: {error}.") from None
     result.attrs["notes"] = notes
+    result.attrs["columns"] = long.columns
     return result
 
 
 def _as_list(names: _Names) -> list[str]:
     if names is None:
         return []
-    return [str(name) for name in names] if isinstance(names, list | tuple) else [str(names)]
+    is_one = isinstance(names, str) or not isinstance(names, Iterable)
+    return [str(names)] if is_one else [str(name) for name in names]
+
+
+def _has_heading(sheet: Sheet, name: str) -> bool:
+    """Say whether the user's time column is there as the table stands."""
+    return any(key(name) in map(key, row.cells) for row in sheet.rows[:_ROWS_SEARCHED])
 
 
 def _load(
@@ -160,12 +191,11 @@ def _timed_table(
 ) -> tuple[Table, list[int]]:
     """Return the rows of data, and the positions of the columns that give their time."""
     if time == "row" and "row" not in map(key, table.names):
-        check_widths(table)
-        return _with_row_numbers(table), [0]
+        return numbered_rows(table, notes), [0]
     if time is None:
         clock = roles.time_columns(table, notes)
     else:
-        clock = [roles.named_column(table, str(time))]
+        clock = roles.named_time_columns(table, str(time))
     # Dates in the user's own format may not look like dates. Then no row can be ruled out.
     if dates is None or mostly_numeric(table.column(clock[0]).cells):
         table = timed_rows(table, clock[0], notes)
@@ -175,13 +205,3 @@ def _timed_table(
         if stacked is not table:
             return stacked, roles.time_columns(stacked, notes=[])
     return table, clock
-
-
-def _with_row_numbers(table: Table) -> Table:
-    """Add a first column that counts from 1. A blank line takes a step, and a comment does not."""
-    comment_lines = {row.line for row in table.sheet.comments}
-    takes_a_step = [line not in comment_lines for line in range(table.rows[-1].line + 1)]
-    steps = np.cumsum(takes_a_step)
-    numbers = steps - steps[table.rows[0].line] + 1
-    rows = [Row(row.line, [str(numbers[row.line]), *row.cells]) for row in table.rows]
-    return Table(["row", *table.names], rows, table.sheet)

@@ -10,11 +10,14 @@ import numpy as np
 import pandas as pd
 
 from .._messages import option
-from .cells import SAMPLED_CELLS, Column, is_date
-from .names import DATE, MONTH, PER_YEAR, bare, mentions
+from .cells import SAMPLED_CELLS, TIME_OF_DAY, Column, is_date
+from .names import DATE, MAY_BE_PER_YEAR, MONTH, PER_YEAR, YEAR, bare, mentions
 from .numbers import parse_numbers, to_number
 
-_SERIAL_ZERO = np.datetime64("1899-12-30", "us")  # Day 0 of a spreadsheet's dates.
+# Day 0 of a spreadsheet's dates, by the year from which it counts.
+_SERIAL_ZERO = {1900: np.datetime64("1899-12-30", "us"), 1904: np.datetime64("1904-01-01", "us")}
+_WIDE_HOLE = 20  # years. With one so wide, and a narrow one round 00, a record spans 2000.
+_NARROW_HOLE = 5
 _LEAST_SERIAL = 10_000  # It falls in 1927. Smaller numbers may be years, or days of a study.
 _SECONDS_IN_A_DAY = 86_400
 _FEWEST_MONTHS = 6  # It takes this many different endings to show that 1990.01 is a month.
@@ -42,13 +45,15 @@ def _formats_with_month_names() -> Iterator[str]:
 _FORMATS = [*_formats_in_digits(), *_formats_with_month_names(), "%m/%Y", "%m-%Y", "%Y/%m"]
 
 
-def parse_dates(column: Column, form: str | None, notes: list[str]) -> np.ndarray | None:
+def parse_dates(
+    column: Column, form: str | None, first_year: int, notes: list[str]
+) -> np.ndarray | None:
     """Read a time column that is not plain numbers; return None if it is plain numbers."""
     if form is not None:
         return _read_column(column, [form], notes)
     sample = column.cells[:SAMPLED_CELLS]
     if sum(map(is_date, sample)) <= len(sample) / 2:
-        return _from_digits(column, notes)
+        return _from_digits(column, first_year, notes)
     winters = _from_winters(column, notes)
     if winters is not None:
         return winters
@@ -60,8 +65,8 @@ def parse_dates(column: Column, form: str | None, notes: list[str]) -> np.ndarra
 
 
 def from_parts(year: Column, month: Column, day: Column | None = None) -> np.ndarray:
-    """Join years with months (numbers or English names) and perhaps days, or with weeks."""
-    if bare(month.name) in PER_YEAR:
+    """Join years with months (numbers or English names) and perhaps days, or with other parts."""
+    if day is None and not mentions(month.name, MONTH):
         return _from_fractions(year, month)
     months = [_MONTH_NUMBERS.get(cell[:3].lower(), cell) for cell in month.cells]
     days = day.cells if day else ["1"] * len(months)
@@ -79,10 +84,54 @@ def from_parts(year: Column, month: Column, day: Column | None = None) -> np.nda
     return dates
 
 
+def with_centuries(column: Column, notes: list[str]) -> Column:
+    """Write two-digit years in full if they run on from 99 to 00."""
+    if not all(re.fullmatch(r"\d\d?", cell) for cell in column.cells):
+        return column
+    years = np.array(column.cells, dtype=int)
+    distinct = np.unique(years)
+    holes = np.diff(distinct, append=distinct[0] + 100)  # Two-digit years lie on a circle.
+    steps = np.diff(years)
+    if holes[-1] > _NARROW_HOLE:
+        return column
+    is_named = mentions(column.name, YEAR | {"yy", "winter", "season"})
+    is_padded = any(cell.startswith("0") and len(cell) == 2 for cell in column.cells)
+    if holes.max() >= _WIDE_HOLE and (is_named or is_padded):
+        first = distinct[np.argmax(holes) + 1]
+    elif is_named and (steps < 0).sum() == 1 and years[-1] < years[0] and steps.min() < -90:
+        first = years[0]  # Nearly a whole century leaves no hole, but the rows are in order.
+    else:
+        return column
+    full = years + np.where(years >= first, 1900, 2000)
+    notes.append(f"Took the two-digit years to run from {full.min()} to {full.max()}.")
+    return column._replace(cells=[str(year) for year in full])
+
+
+def with_time_of_day(days: np.ndarray, clock: Column) -> np.ndarray:
+    """Add clock times, or whole hours, to dates or to numbers of days."""
+    seconds = np.zeros(len(days))
+    for index, cell in enumerate(clock.cells):
+        match = TIME_OF_DAY.fullmatch(f"{cell}:00" if cell.isdecimal() else cell)
+        if match is None or int(match[1]) > 24 or int(match[2]) > 59:
+            raise ValueError(f"{clock.quote(index)} is not a time of day. Write it as in 08:30")
+        hour = int(match[1])
+        if match[4]:
+            hour = hour % 12 + 12 * (match[4].lower() == "pm")
+        seconds[index] = 3600 * hour + 60 * int(match[2]) + float(match[3] or 0)
+    if days.dtype.kind == "M":
+        return days + np.round(seconds).astype("timedelta64[s]")
+    return days + seconds / _SECONDS_IN_A_DAY
+
+
 def _from_fractions(year: Column, part: Column) -> np.ndarray:
-    """Make decimal years from quarters, weeks or days of the year."""
-    parts = PER_YEAR[bare(part.name)]
+    """Make decimal years from quarters, weeks, days of the year, or other equal parts."""
     numbers = np.array([to_number(cell.lstrip("QqWw"), ".") for cell in part.cells], dtype=float)
+    parts = (PER_YEAR | MAY_BE_PER_YEAR).get(bare(part.name))
+    if not parts:  # There are as many as the column counts, from 0 or from 1.
+        numbers += (numbers == 0).any()
+        parts = np.fmax.reduce(numbers, initial=1)
+    elif bare(part.name) not in PER_YEAR:
+        parts = np.fmax.reduce(numbers, initial=parts)  # Some years have a 27th fortnight.
     valid = (numbers >= 0) & (numbers < parts + 1)  # Some calendars have a week 0 or a week 53.
     if not valid.all():
         raise ValueError(
@@ -163,7 +212,7 @@ def _from_winters(column: Column, notes: list[str]) -> np.ndarray | None:
     return np.array([float(cell[:4]) for cell in column.cells])
 
 
-def _from_digits(column: Column, notes: list[str]) -> np.ndarray | None:
+def _from_digits(column: Column, first_year: int, notes: list[str]) -> np.ndarray | None:
     """Read dates that look like numbers: 19900131, 199001, 1990.01, a spreadsheet's days."""
 
     def all_match(pattern: str) -> bool:
@@ -184,8 +233,10 @@ def _from_digits(column: Column, notes: list[str]) -> np.ndarray | None:
         all_match(r"[1-6]?\d{1,4}(\.\d+)?") and max(map(float, column.cells)) > _LEAST_SERIAL
     )
     if is_serial and mentions(column.name, DATE | MONTH):
-        notes.append(f'Read "{column.name}" as a spreadsheet\'s day numbers, counted from 1900.')
+        notes.append(
+            f'Read "{column.name}" as a spreadsheet\'s day numbers, counted from {first_year}.'
+        )
         days = np.array(column.cells, dtype=float)
         seconds = np.round(days * _SECONDS_IN_A_DAY).astype("timedelta64[s]")
-        return _SERIAL_ZERO + seconds
+        return _SERIAL_ZERO[first_year] + seconds
     return None

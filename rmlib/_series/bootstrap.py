@@ -1,12 +1,15 @@
 """Standard errors by resampling."""
 
 import math
-from collections.abc import Callable
+import reprlib
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from .._checks import whole
+from .._checks import Seed, seed_parts, whole
+from .._messages import listed
 
 
 class Estimate(NamedTuple):
@@ -39,7 +42,7 @@ def bootstrap(
     block: int = 1,
     size: int | None = None,
     resamples: int = 200,
-    seed: int = 0,
+    seed: Seed = 0,
 ) -> Estimate:
     """A statistic of the rows of `data`, and its standard error by the circular block bootstrap.
 
@@ -48,14 +51,15 @@ def bootstrap(
     data : array, Series or DataFrame
         The sample, with a row for each observation.
     statistic : function
-        Takes a resample, of the same type as `data`, and returns a number or an array.
+        Takes a resample, of the same type as `data`, and returns a number, an array, a Series,
+        a DataFrame or a dict. Results with labels are matched by label, in whatever order.
     block : int
         How many consecutive rows are drawn together. Make it longer than their correlation.
     size : int, optional
         Give the error that a sample of this many rows would have, such as a paper's.
     resamples : int
         How many resamples are drawn. The standard error is the spread of their statistics.
-    seed : int
+    seed : int or sequence of int
         Seeds the resampling.
 
     Returns
@@ -74,13 +78,15 @@ def bootstrap(
     >>> print(f"{mean:.1f} ± {se:.1f}")
     10.0 ± 0.1
     """
-    data = data if hasattr(data, "iloc") else np.asarray(data)
+    data = _sample(data)
+    if not callable(statistic):
+        raise ValueError(f"statistic must be a function, such as numpy.mean, not {statistic!r}")
     rows = len(data)
     block = whole("block", block)
     if rows < 2 * block:
         raise ValueError(f"{rows} rows are too few for a standard error: {2 * block} are needed")
     size = rows if size is None else whole("size", size, least=2)
-    rng = np.random.default_rng(whole("seed", seed, least=0))
+    rng = np.random.default_rng(seed_parts(seed))
     resamples = whole("resamples", resamples, least=2)
     blocks = math.ceil(size / block)
     replicates = []
@@ -91,6 +97,55 @@ def bootstrap(
         chosen = positions[:size] % rows
         replicates.append(statistic(data.take(chosen, axis=0)))
     value = statistic(data)
-    se = np.std(np.array(replicates, float), axis=0, ddof=1)
+    return Estimate(value, _spread(replicates, value))
+
+
+def _sample(data: Any) -> Any:
+    """Return something with rows to draw, keeping any labels or mask."""
+    if hasattr(data, "iloc"):
+        return data
+    sample = data if np.ma.isMaskedArray(data) else np.asarray(data)
+    if sample.ndim == 0:
+        raise ValueError(
+            "data must be an array, a list, a Series or a DataFrame with a row for each "
+            f"observation, not {type(data).__name__} {reprlib.repr(data)}"
+        )
+    return sample
+
+
+def _spread(replicates: list[Any], value: Any) -> Any:
+    """Return the replicates' standard deviation, with the shape and the labels of `value`."""
+    if isinstance(value, Mapping):
+        labelled = [_in_order(pd.Series(one), pd.Series(value)) for one in replicates]
+        return {name: _spread([one[name] for one in labelled], value[name]) for name in value}
+    numbers: list[np.ndarray] = [
+        np.ma.filled(np.ma.asarray(_in_order(one, value), float), np.nan) for one in replicates
+    ]
+    for one in numbers:
+        if one.shape != np.shape(value):
+            raise ValueError(
+                f"the statistic has the shape {np.shape(value)} for the sample, but {one.shape} "
+                "for a resample. Make it return the same quantities each time"
+            )
+    se = np.std(np.array(numbers), axis=0, ddof=1)
     labelled_zeros = np.multiply(value, 0)  # Adding these gives the error the value's labels.
-    return Estimate(value, labelled_zeros + se)
+    return labelled_zeros + se
+
+
+def _in_order(replicate: Any, value: Any) -> Any:
+    """Put a resample's result in the order of the sample's, if they have labels."""
+    if not isinstance(value, pd.Series | pd.DataFrame) or type(replicate) is not type(value):
+        return replicate
+    for axis, (wanted, found) in enumerate(zip(value.axes, replicate.axes, strict=True)):
+        if found.equals(wanted):
+            continue
+        odd = wanted.symmetric_difference(found, sort=False)
+        if len(odd) or not (wanted.is_unique and found.is_unique):
+            which = f"{listed(odd.tolist())} in only one" if len(odd) else "some repeat"
+            raise ValueError(
+                f"the statistic's labels differ between the sample and a resample ({which}). A "
+                "rare group can be absent from a resample: leave it out, or bootstrap each group "
+                "alone. If the labels mean nothing, return an array"
+            )
+        replicate = replicate.reindex(wanted, axis=axis)
+    return replicate

@@ -1,10 +1,16 @@
 """The peaks of a sampled series, by either of two rules."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import signal
 
+from .._checks import non_negative
+from .smoothing import smooth_curve
+from .times import as_numbers, from_numbers, index_times, plain_times
+
 RULES = ("prominent", "every")
+SMOOTHED_FALL = 0.5  # A smooth curve has few false peaks, so half the fall is enough.
 
 
 def peak_times(
@@ -14,18 +20,20 @@ def peak_times(
     rule: str = "prominent",
     prominence: float = 1.0,
     log: bool | None = None,
+    smooth: float = 0.0,
 ) -> np.ndarray:
     """Find the times at which an unbroken series peaks.
 
     This is the peak finder of `measure_cycles` on its own, quick enough for thousands of
-    simulated series. Their periods are ``np.diff(peak_times(values, times))``.
+    simulated series. Their periods are ``np.diff(peak_times(values, times))``. Unlike
+    `measure_cycles`, it allows for counting error only if it is given `smooth`.
 
     Parameters
     ----------
     values : shape (n,)
         Abundances, with none missing.
     times : shape (n,), optional
-        Increasing times; 0, 1, 2, ... by default.
+        Increasing numbers or dates. By default they are a Series' index, or else 0, 1, 2, ...
     rule
         ``"every"`` takes each local maximum. ``"prominent"`` takes those from which the series
         falls, on both sides, by ``prominence`` standard deviations before it rises higher.
@@ -34,13 +42,16 @@ def peak_times(
     log
         Whether to measure that fall in logarithms. By default it is, unless a value is negative.
         If there are zeros, half the smallest positive value is added first.
+    smooth
+        Seek the peaks on a curve without the wiggles that are shorter than this time, and ask for
+        half the fall. A `CycleReport` gives the time that it used as ``smoothing``, in its unit.
 
     Returns
     -------
     numpy.ndarray
-        The peaks' times. A flat top, or equal tops with no sufficient dip between them, make one
-        peak at their middle. The first and last samples are never peaks.
-
+        The peaks' times, which are dates if `times` are. A flat top, or equal tops with no
+        sufficient dip between them, make one peak at their middle. The first and last samples
+        are never peaks.
 
     Examples
     --------
@@ -54,20 +65,36 @@ def peak_times(
     >>> rmlib.peak_times(counts, years, rule="every").tolist()
     [1991.0, 1993.0, 1995.0]
     """
-    values = np.asarray(values, dtype=float)
-    times = np.arange(values.size, dtype=float) if times is None else np.asarray(times, dtype=float)
-    if values.ndim != 1 or times.shape != values.shape:
+    if times is None:
+        times = index_times(values)
+    values = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+    given = np.arange(values.size, dtype=float) if times is None else plain_times(times)
+    if values.ndim != 1 or given.shape != values.shape:
         raise ValueError(
-            f"values and times must both have the shape (n,), not {values.shape} and {times.shape}"
+            f"values and times must both have the shape (n,), not {values.shape} and {given.shape}"
         )
     if not np.isfinite(values).all():
         raise ValueError("values must be finite; measure_cycles handles a series with gaps")
-    if not (np.diff(times) > 0).all():
+    if not (given[1:] > given[:-1]).all():
         raise ValueError("times must increase")
     check_rule(rule, prominence)
     levels = on_scale(values, log)
-    first, last = peak_spans(levels, least_fall(levels, rule, prominence))
-    return (times[first] + times[last]) / 2
+    if not non_negative("smooth", smooth) or len(values) < 2:
+        first, last = peak_spans(levels, least_fall(levels, rule, prominence))
+        return middles(given[first], given[last])
+
+    numbers = given if given.dtype == float else as_numbers(pd.Series(given))[0]
+    if smooth < 2 * np.median(np.diff(numbers)):
+        raise ValueError(f"smooth must span two samples or more, and {smooth:g} does not")
+    grid, curve = smooth_curve(numbers, levels, smooth)
+    fall = least_fall(np.interp(numbers, grid, curve), rule, SMOOTHED_FALL * prominence)
+    first, last = peak_spans(curve, fall)
+    return from_numbers(middles(grid[first], grid[last]), numbers, given)
+
+
+def middles(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Return the times halfway between. Dates cannot be added together."""
+    return (starts + ends) / 2 if starts.dtype == float else starts + (ends - starts) / 2
 
 
 def check_rule(rule: str, prominence: float) -> None:

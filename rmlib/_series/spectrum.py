@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from scipy import fft, ndimage
 
 from .._checks import Array, finite_array, positive, require, whole
+from .times import as_numbers, index_times, show_time
 
+_EVEN = 0.11  # Steps may differ from the usual one by this share, as months do.
 _TAPER = 0.1  # the share of the series that is tapered at each end
 # The mean square of the taper's weights: 3/8 in the two ends, where it is sin², and 1 between.
 _POWER_LEFT = 1 - 2 * (1 - 3 / 8) * _TAPER
@@ -28,7 +30,8 @@ def periodogram(
     series : array, shape (times,) or (times, paths)
         Evenly spaced values, without gaps.
     every : float
-        The time between values. The index of a pandas `series` is not read.
+        The time between values. If it is left at 1, the index of a pandas `series` gives it: for
+        dates in days, or in years if they are a month or more apart.
     spans : int or sequence of int
         The odd, full widths of modified Daniell smoothers, applied one after another. Each is a
         moving average over that many frequencies, with half weight on the two at its ends. So
@@ -55,6 +58,8 @@ def periodogram(
     """
     values = _columns(series)
     every = positive("every", every)
+    step = _step_of_index(series)
+    every = step if every == 1 else every
     length = fft.next_fast_len(len(values), real=True)
     kernel = _daniell(spans, length)
     tapered = _detrended(values) * _bell(len(values))[:, None]
@@ -72,6 +77,11 @@ def periodogram(
 
 def _columns(series: ArrayLike) -> Array:
     values = np.asarray(series)
+    if np.ma.is_masked(series):
+        row = np.argwhere(np.ma.getmaskarray(np.ma.asarray(series)))[0, 0]
+        raise ValueError(
+            f"series has a gap (masked) in row {row}: fill it, or take an unbroken part"
+        )
     if values.ndim not in (1, 2) or len(values) < 4:
         raise ValueError(
             "series must have the shape (times,) or (times, paths), with at least 4 times, "
@@ -83,6 +93,25 @@ def _columns(series: ArrayLike) -> Array:
         row = np.argwhere(np.isnan(values))[0, 0]
         raise ValueError(f"series has a gap (NaN) in row {row}: fill it, or take an unbroken part")
     return finite_array("series", values).reshape(len(values), -1)
+
+
+def _step_of_index(series: ArrayLike) -> float:
+    """Return the step of a pandas index, which must be even, or else 1."""
+    given = index_times(series)
+    if given is None:
+        return 1.0
+    times = pd.Series(given)
+    steps = np.diff(as_numbers(times)[0])
+    usual = np.median(steps)
+    is_even = (steps > 0) & (np.abs(steps - usual) <= _EVEN * usual)
+    if not is_even.all():
+        before, after = times.iloc[np.argmin(is_even) :].head(2)
+        raise ValueError(
+            f"the index must increase in even steps, but goes from {show_time(before)} to "
+            f"{show_time(after)}. Fill the gap, take an unbroken part, or use measure_cycles. "
+            "If the index is not the time, pass series.to_numpy()"
+        )
+    return float(steps.mean())
 
 
 def _detrended(values: Array) -> Array:

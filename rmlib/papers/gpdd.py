@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .._checks import whole
+from .._checks import Seed, seed_parts, whole
 from .._observed.measure import measure_series
 from .._observed.settings import CycleSettings
 from .._series.peak_rules import peak_times
@@ -22,7 +22,7 @@ _LONGEST_HEADER = 10_000  # characters
 _RESAMPLES = 100  # few, because the standard errors are not reported
 
 
-def analyse(folder: str | os.PathLike[str], *, shuffles: int = 100, seed: int = 1) -> pd.DataFrame:
+def analyse(folder: str | os.PathLike[str], *, shuffles: int = 100, seed: Seed = 1) -> pd.DataFrame:
     """Measure each series for which Sibly et al. (2007) estimated a return rate.
 
     Parameters
@@ -57,7 +57,7 @@ def analyse(folder: str | os.PathLike[str], *, shuffles: int = 100, seed: int = 
     [8.0]
     """
     shuffles = whole("shuffles", shuffles, least=2)
-    seed = whole("seed", seed, least=0)
+    entropy = seed_parts(seed)
     main = _table(folder, _MAIN).set_index("MainID")
     chosen = main.index[main.SiblyReturnRate.fillna(0) != 0]
     data = _table(folder, _DATA).dropna(subset=["Population", "SampleYear"])
@@ -66,7 +66,7 @@ def analyse(folder: str | os.PathLike[str], *, shuffles: int = 100, seed: int = 
         raise ValueError(f"the tables in {folder} hold no series with a SiblyReturnRate")
     results = {}
     for number, rows in data.groupby("MainID"):
-        rng = np.random.default_rng([seed, number])
+        rng = np.random.default_rng([*entropy, number])
         as_recorded = _as_recorded(rows.Population.to_numpy(dtype=float), shuffles, rng)
         is_log = main.SourceTransform[number] == "Log"
         by_year = _by_year(rows, is_log, seed=int(rng.integers(2**32)))
@@ -123,13 +123,13 @@ def _as_recorded(values: np.ndarray, shuffles: int, rng: np.random.Generator) ->
 
 
 def _by_year(rows: pd.DataFrame, is_log: bool, seed: int) -> dict:
-    """Measure yearly means as `measure_cycles` does, by each of its rules."""
+    """Measure yearly means as `measure_cycles` does with ``raw=True``, by each of its rules."""
     means = rows.groupby("SampleYear").Population.mean()
     years = pd.DataFrame({"time": means.index.astype(float), "value": means.to_numpy()})
     log = False if is_log else None  # None leaves the choice to the measurement
 
     def summary(rule: str, surrogates: int) -> dict:
-        settings = CycleSettings(rule, 1.0, log, None, surrogates, _RESAMPLES, seed)
+        settings = CycleSettings(rule, 1.0, log, None, surrogates, _RESAMPLES, seed, raw=True)
         return measure_series("", years, settings).summary
 
     every = summary("every", surrogates=19)  # few, because its p-values are not reported

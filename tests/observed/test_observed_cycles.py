@@ -110,7 +110,7 @@ def test_dates_give_periods_in_years_or_days(freq, unit, step):
         ([0] * 20, "constant"),
         ([7], "Only 1 value"),
         ([1, 9, 1, 1, 9, 1, 1, 1], "Too few peaks: 2 peaks and 1 whole period"),
-        (np.exp(np.arange(40) / 4 + np.sin(np.arange(40))), "A trend"),
+        (np.exp(np.arange(40) / 4), "A trend"),
     ],
 )
 def test_a_series_without_cycles_says_why(values, warning):

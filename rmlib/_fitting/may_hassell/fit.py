@@ -9,6 +9,7 @@ from arviz_stats.base import array_stats
 from numpy.typing import ArrayLike
 
 from ..._checks import Array, Seed, require_memory, seed_parts, whole
+from .baseline import warn_if_outdone
 from .likelihood import PARAMETERS, Record, maximum_likelihood
 from .posterior import ENSEMBLES, WALKERS, Posterior, Priors, checked_priors
 
@@ -101,7 +102,8 @@ def fit_may_hassell(
     Warns
     -----
     UserWarning
-        If the chains disagree, the priors overrule the data, or the likelihood has no maximum.
+        If the chains disagree, the priors overrule the data, the likelihood has no maximum, or
+        the model predicts a species clearly worse than a simple autoregression does.
 
     Examples
     --------
@@ -131,7 +133,9 @@ def fit_may_hassell(
     numbers = [range(size) for size in log_likelihoods.shape]
     index = pd.MultiIndex.from_product(numbers, names=["chain", "draw"])
     draws = pd.DataFrame(chains.reshape(-1, len(PARAMETERS)), index, PARAMETERS)
-    return MayHassellFit(summary, draws, _predictions(record, draws))
+    predictions = _predictions(record, draws)
+    warn_if_outdone(record.logs, predictions.to_numpy().T)
+    return MayHassellFit(summary, draws, predictions)
 
 
 def _describe(chains: Array) -> dict[str, float]:

@@ -24,7 +24,7 @@ class Record:
     """The generations of a host N and its parasitoid P.
 
     `gains` is ln(N[t+1] / N[t]) and ln(P[t+1] / N[t]), with the shape (2, steps). `log_host` and
-    `parasitoid` are ln N[t] and P[t] at the start of each step.
+    `parasitoid` are ln N[t] and P[t] at the start of each step. `logs` is all of ln N and ln P.
     """
 
     def __init__(self, host: ArrayLike, parasitoid: ArrayLike) -> None:
@@ -38,6 +38,7 @@ class Record:
         self.times = N.index if isinstance(host, pd.Series) else P.index
         _require_consecutive(self.times)
         logs = np.log([N.to_numpy(), P.to_numpy()])
+        self.logs = logs
         self.log_host = logs[0, :-1]
         self.parasitoid = P.to_numpy()[:-1]
         self.gains = logs[:, 1:] - self.log_host

@@ -1,0 +1,163 @@
+"""The peaks of an observed series: among its samples if they are exact, or else on a curve."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._series.peak_rules import SMOOTHED_FALL, least_fall, peak_spans
+from .._series.smoothing import error_about_curve, error_in_slope, roughness, smooth_curve
+from .rhythm import Rhythm
+from .settings import CycleSettings
+
+_CUTOFF = 0.6  # in periods: quicker wiggles are smoothed away
+_SLOW_CUTOFF = 4  # in periods: slower changes are no part of the cycle
+_SLOW_SHARE = {"exact": 0.5, "rough": 0.15}  # of the variance, from which they are removed
+_FEWEST_SAMPLES = 20  # Fewer do not show how large the error is.
+_FEWEST_IN_PERIOD = 4.7  # With fewer samples, the smoother would take the cycle itself for error.
+# In standard deviations of the series, the error that can neither make a peak nor move it by more
+# than a sample. The finer the sampling, the less it takes.
+_HARMLESS = (0.05, 0.2)
+_HARMLESS_IN_PERIOD = 2.4  # over the number of samples in a period
+_MOST_ERROR = 1.5  # times the roughness, which is itself uncertain
+_SLIGHT = 0.35  # Up to this error, peaks that the curve confirms are kept as they are.
+_CONFIRMED = 0.4  # in steps. Dating peaks to the nearest sample scatters them by 0.29.
+
+
+class Peaks(NamedTuple):
+    """Peaks, and how they were found.
+
+    Attributes
+    ----------
+    times, stretch
+        Each peak's time, and the number of its unbroken stretch.
+    removed
+        The slow changes that were taken from each sample first.
+    is_rough
+        Whether counting error could make or move peaks among the samples.
+    cutoff, error, jitter
+        If the peaks are a curve's: the period that smoothing halves, the counting error's sd, and
+        the sd that it gives to a peak's time.
+    curve
+        That curve's times and levels, with a NaN after each stretch.
+    """
+
+    times: np.ndarray
+    stretch: np.ndarray
+    removed: np.ndarray
+    is_rough: bool = False
+    cutoff: float = 0.0
+    error: float = np.nan
+    jitter: float = 0.0
+    curve: tuple[np.ndarray, np.ndarray] | None = None
+
+    def periods(self) -> np.ndarray:
+        """Return the period that each peak ends, or NaN for the first of a stretch."""
+        is_first = np.diff(self.stretch, prepend=-1) > 0
+        return np.where(is_first, np.nan, np.diff(self.times, prepend=np.nan))
+
+
+def find_peaks(
+    times: np.ndarray,
+    levels: np.ndarray,
+    stretch: np.ndarray,
+    rhythm: Rhythm,
+    settings: CycleSettings,
+) -> Peaks:
+    """Take the samples' own peaks, unless error, slow changes or the seasons make them wrong."""
+    parts = np.split(np.arange(len(times)), np.flatnonzero(np.diff(stretch)) + 1)
+    nothing = np.zeros(len(times))
+
+    def among_samples(removed: np.ndarray, season: np.ndarray) -> Peaks:
+        rest = levels - removed - season
+        fall = least_fall(rest, settings.rule, settings.prominence)
+        return Peaks(*_tops([(times[rows], rest[rows]) for rows in parts], fall), removed)
+
+    plain = among_samples(nothing, nothing)
+    if not settings.adjusts or len(times) < _FEWEST_SAMPLES or len(parts) == len(times):
+        return plain
+    rest = levels - rhythm.season
+    spread = (rest - rhythm.trend).std()
+    if spread <= 1e-9 * np.abs(levels).max():
+        return plain  # Only rounding error is left.
+    error = roughness(rest - rhythm.trend) / spread
+    if np.isnan(rhythm.period):
+        return plain._replace(is_rough=error > _HARMLESS[1])
+
+    step = float(np.diff(times)[np.diff(stretch) == 0].mean())
+    in_period = rhythm.period / step
+    slow = _slow_changes(times, rest, rhythm)
+    slow_share = slow.var() / rest.var()
+    if slow_share > _SLOW_SHARE["exact"]:
+        error = roughness(rest - slow) / (rest - slow).std()
+    is_rough = error > np.clip(_HARMLESS_IN_PERIOD / in_period, *_HARMLESS)
+
+    exact = among_samples(slow if slow_share > _SLOW_SHARE["exact"] else nothing, rhythm.season)
+    if len(exact.times) == len(plain.times) and np.isnan(rhythm.year):
+        exact = plain  # The slow changes hid no peak.
+    if not is_rough or in_period < _FEWEST_IN_PERIOD:
+        return exact._replace(is_rough=is_rough)
+
+    removed = slow if slow_share > _SLOW_SHARE["rough"] else nothing
+    smoothed = _on_curve(times, rest, removed, parts, step, rhythm.period, settings.prominence)
+    if error < _SLIGHT and _confirms(smoothed, exact, step):
+        return exact
+    return smoothed
+
+
+def _slow_changes(times: np.ndarray, levels: np.ndarray, rhythm: Rhythm) -> np.ndarray:
+    """Return the trend and whatever else is much slower than the cycle, about their mean."""
+    cutoff = _SLOW_CUTOFF * rhythm.period
+    if np.ptp(times) < _SLOW_CUTOFF / 2 * cutoff:
+        return rhythm.trend  # In so short a record, a curve would follow the cycles at its ends.
+    slow = np.interp(times, *smooth_curve(times, levels, cutoff))
+    return slow - slow.mean()
+
+
+def _tops(
+    pieces: list[tuple[np.ndarray, np.ndarray]], fall: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times of the peaks of all the pieces, and the number of each one's piece."""
+    found = []
+    for times, levels in pieces:
+        first, last = peak_spans(levels, fall)  # the indices at which each top begins and ends
+        found.append((times[first] + times[last]) / 2)
+    return np.concatenate(found), np.repeat(np.arange(len(found)), [len(one) for one in found])
+
+
+def _on_curve(
+    times: np.ndarray,
+    levels: np.ndarray,
+    removed: np.ndarray,
+    parts: list[np.ndarray],
+    step: float,
+    period: float,
+    prominence: float,
+) -> Peaks:
+    """Find the peaks of a smooth curve through each stretch."""
+    cutoff = _CUTOFF * period
+    rest = levels - removed
+    pieces = [smooth_curve(times[rows], rest[rows], cutoff) for rows in parts]
+    fitted = np.concatenate(
+        [np.interp(times[rows], *piece) for rows, piece in zip(parts, pieces, strict=True)]
+    )
+    tops, stretch = _tops(pieces, SMOOTHED_FALL * prominence * fitted.std(ddof=1))
+    grid = np.concatenate([np.append(piece[0], piece[0][-1]) for piece in pieces])
+    curve = np.concatenate([np.append(piece[1], np.nan) for piece in pieces])
+
+    # Sharp crashes lie far from the curve too, but they hardly add to the roughness.
+    error = min(error_about_curve(rest - fitted, step, cutoff), _MOST_ERROR * roughness(rest))
+    # At a peak the slope is zero, so an error in the slope moves it by that over the curvature.
+    jitter = 0.0
+    if len(tops):
+        at = np.searchsorted(grid, tops)
+        bends = (2 * curve[at] - curve[at - 1] - curve[at + 1]) / (grid[at] - grid[at - 1]) ** 2
+        jitter = error_in_slope(error, step, cutoff) / float(np.median(bends))
+    with_slow = curve + np.interp(grid, times, removed)
+    return Peaks(tops, stretch, removed, True, cutoff, error, jitter, (grid, with_slow))
+
+
+def _confirms(smoothed: Peaks, exact: Peaks, step: float) -> bool:
+    """Say whether the curve has the samples' own peaks, to within the sampling step."""
+    if len(smoothed.times) != len(exact.times) or not len(exact.times):
+        return False
+    return bool((smoothed.times - exact.times).std() < _CONFIRMED * step)

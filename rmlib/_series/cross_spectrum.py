@@ -1,0 +1,72 @@
+"""How far one series runs ahead of another, from their cross-spectrum."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from .student import student_95
+
+_BAND = 0.3  # Frequencies within this share of the cycle's own are pooled.
+_FEWEST_FREQUENCIES = 3
+_FEWEST_CYCLES = 1.5
+_FEWEST_SAMPLES = 8
+_CELLS_IN_PERIOD = 256  # Each sample is moved to the nearest, by at most 0.002 of a cycle.
+_Samples = tuple[np.ndarray, np.ndarray]  # times and levels
+
+
+class PhaseShift(NamedTuple):
+    """The first series' lead in cycles, from −1/2 to 1/2, and how steady it is.
+
+    `half_width` is that of the 95% interval. It is NaN if the series are not shown to be coherent.
+    """
+
+    share: float
+    half_width: float
+    coherence: float
+
+
+def phase_shift(first: _Samples, second: _Samples, period: float) -> PhaseShift | None:
+    """Compare two series near one period; return None if they overlap too little.
+
+    The cross-spectrum is summed over m frequencies, and its angle is the lead. With the squared
+    coherence C, the interval's half-width h has sin h = t √((1 − C) / (C (2m − 2))), where t is
+    Student's (Hannan 1970, Multiple Time Series). The series need not share their times.
+    """
+    start = max(first[0][0], second[0][0])
+    end = min(first[0][-1], second[0][-1])
+    cycles = (end - start) / period
+    if cycles < _FEWEST_CYCLES:
+        return None
+    cell = period / _CELLS_IN_PERIOD
+    size = round((end - start) / cell) + 1
+    transforms = []
+    sampled = []
+    for times, levels in (first, second):
+        shared = (start <= times) & (times <= end)
+        if shared.sum() < _FEWEST_SAMPLES or np.ptp(levels[shared]) == 0:
+            return None
+        cells = np.rint((times[shared] - start) / cell).astype(int)
+        anomalies = levels[shared] - levels[shared].mean()
+        transforms.append(fft.rfft(np.bincount(cells, anomalies, size)))
+        sampled.append(np.unique(cells // _CELLS_IN_PERIOD))
+
+    distances = np.abs(np.arange(1, len(transforms[0])) - cycles)  # in cycles per record
+    pooled = max(int((distances <= _BAND * cycles).sum()), _FEWEST_FREQUENCIES)
+    band = 1 + np.argsort(distances)[:pooled]
+    a, b = (transform[band] for transform in transforms)
+    cross = np.sum(a * b.conj())
+    coherence = min(abs(cross) ** 2 / (np.sum(abs(a) ** 2) * np.sum(abs(b) ** 2)), 1.0)
+
+    # A long gap makes neighbouring frequencies alike, so that fewer of them are independent.
+    covered = min(len(np.intersect1d(sampled[0], sampled[1])) / cycles, 1.0)
+    independent = round(pooled * covered)
+    if independent < 2:
+        return None
+    half_width = np.nan
+    p_value = (1 - coherence) ** (independent - 1)  # of so much coherence between unrelated series
+    if p_value <= 0.05:
+        freedom = 2 * independent - 2
+        sine = student_95(freedom + 1) * np.sqrt((1 - coherence) / (coherence * freedom))
+        half_width = np.arcsin(min(sine, 1.0)) / (2 * np.pi)
+    return PhaseShift(float(np.angle(cross) / (2 * np.pi)), float(half_width), float(coherence))
