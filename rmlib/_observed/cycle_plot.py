@@ -2,7 +2,6 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
@@ -107,7 +106,7 @@ def _draw_periods(ax: Axes, one: SeriesCycles) -> None:
         ax.set_axis_off()
         return
     # Periods come in whole steps, so a bar of any other width would catch them unevenly.
-    steps_per_bar = max(1, np.ceil(np.ptp(periods) / row["step"] / _MOST_BARS))
+    steps_per_bar = np.ceil(max(np.ptp(periods), row["mean_period"]) / row["step"] / _MOST_BARS)
     width = row["step"] * steps_per_bar
     edges = np.arange(periods.min() - width / 2, periods.max() + width, width)
     ax.hist(periods, list(edges), color=_PEAK, edgecolor="white")
@@ -129,15 +128,13 @@ def _draw_power(ax: Axes, beside: Axes, one: SeriesCycles) -> None:
         ax.text(0.5, 0.5, "no wavelet power", ha="center", va="center", transform=ax.transAxes)
         ax.set_yticks([])
         return
-    found = wavelet_power(times, levels)
+    found = wavelet_power(times, levels, one.samples.stretch.to_numpy())
     given = one.samples.time.to_numpy()
     when = from_numbers(found.times, times, given)
-    # A short gap hardly changes the power, so colour it like its surroundings.
-    stretch = np.interp(found.times, times, one.samples.stretch)
-    is_bridged = stretch == np.floor(stretch)
-    power = np.where(is_bridged, pd.DataFrame(found.power).ffill(axis=1), found.power)
     limits = ax.get_xlim()
-    mesh = ax.pcolormesh(when, found.periods, power, vmin=0, shading="nearest", rasterized=True)
+    mesh = ax.pcolormesh(
+        when, found.periods, found.power, vmin=0, shading="nearest", rasterized=True
+    )
 
     reach = np.minimum(found.reach, np.ptp(times) / 2)
     veil: dict = {"color": "white", "alpha": 0.5, "lw": 0}

@@ -5,19 +5,30 @@ from typing import NamedTuple
 import numpy as np
 
 from .._series.peak_rules import SMOOTHED_FALL, least_fall, peak_spans
-from .._series.smoothing import error_about_curve, error_in_slope, roughness, smooth_curve
+from .._series.periodicity import usual_step
+from .._series.smoothing import (
+    error_about_curve,
+    error_in_slope,
+    roughness,
+    smooth_curve,
+    spikiness,
+)
 from .rhythm import Rhythm
-from .settings import CycleSettings
+from .settings import GAP_IN_STEPS, CycleSettings
 
 _CUTOFF = 0.6  # in periods: quicker wiggles are smoothed away
 _SLOW_CUTOFF = 4  # in periods: slower changes are no part of the cycle
 _SLOW_SHARE = {"exact": 0.5, "rough": 0.15}  # of the variance, from which they are removed
 _FEWEST_SAMPLES = 20  # Fewer do not show how large the error is.
 _FEWEST_IN_PERIOD = 4.7  # With fewer samples, the smoother would take the cycle itself for error.
-# In standard deviations of the series, the error that can neither make a peak nor move it by more
-# than a sample. The finer the sampling, the less it takes.
-_HARMLESS = (0.05, 0.2)
+# Errors are in standard deviations of the series. One that is too small to make a peak can still
+# move it along a flat top, and the more samples there are in a period, the less error it takes.
+_HARMLESS = 0.2
+_HARMLESS_ON_TOP = 0.06
 _HARMLESS_IN_PERIOD = 2.4  # over the number of samples in a period
+_TOP = 0.2  # the share of the samples that are near peaks
+_FEWEST_TO_SEE_SPIKES = 8  # samples in a period
+_MOSTLY_GAPS = 0.4  # of the time
 _MOST_ERROR = 1.5  # times the roughness, which is itself uncertain
 _SLIGHT = 0.35  # Up to this error, peaks that the curve confirms are kept as they are.
 _CONFIRMED = 0.4  # in steps. Dating peaks to the nearest sample scatters them by 0.29.
@@ -81,27 +92,43 @@ def find_peaks(
         return plain  # Only rounding error is left.
     error = roughness(rest - rhythm.trend) / spread
     if np.isnan(rhythm.period):
-        return plain._replace(is_rough=error > _HARMLESS[1])
+        return plain._replace(is_rough=error > _HARMLESS)
 
-    step = float(np.diff(times)[np.diff(stretch) == 0].mean())
+    widths = np.diff(times)[np.diff(stretch) == 0]
+    step = float(widths.mean())
     in_period = rhythm.period / step
     slow = _slow_changes(times, rest, rhythm)
     slow_share = slow.var() / rest.var()
-    if slow_share > _SLOW_SHARE["exact"]:
-        error = roughness(rest - slow) / (rest - slow).std()
-    is_rough = error > np.clip(_HARMLESS_IN_PERIOD / in_period, *_HARMLESS)
-
-    exact = among_samples(slow if slow_share > _SLOW_SHARE["exact"] else nothing, rhythm.season)
+    removed = slow if slow_share > _SLOW_SHARE["exact"] else nothing
+    exact = among_samples(removed, rhythm.season)
     if len(exact.times) == len(plain.times) and np.isnan(rhythm.year):
         exact = plain  # The slow changes hid no peak.
-    if not is_rough or in_period < _FEWEST_IN_PERIOD:
-        return exact._replace(is_rough=is_rough)
+    cycle = (rest - removed) / (rest - removed).std()
+    error = roughness(cycle)
+    if in_period < _FEWEST_IN_PERIOD:
+        return exact._replace(is_rough=error > _HARMLESS)
 
     removed = slow if slow_share > _SLOW_SHARE["rough"] else nothing
     smoothed = _on_curve(times, rest, removed, parts, step, rhythm.period, settings.prominence)
-    if error < _SLIGHT and _confirms(smoothed, exact, step):
-        return exact
-    return smoothed
+    if widths[widths > GAP_IN_STEPS * usual_step(times)].sum() > _MOSTLY_GAPS * widths.sum():
+        return smoothed  # Many peaks fall in gaps, where only a curve can date them.
+    if _is_harmless(cycle, in_period):
+        # Roughness overlooks a few wild values, but they show as peaks that the curve lacks.
+        has_spikes = (
+            in_period >= _FEWEST_TO_SEE_SPIKES
+            and len(exact.times) > len(smoothed.times)
+            and spikiness(cycle) > _HARMLESS
+        )
+        return smoothed if has_spikes else exact
+    return exact if error < _SLIGHT and _confirms(smoothed, exact, step) else smoothed
+
+
+def _is_harmless(cycle: np.ndarray, in_period: float) -> bool:
+    """Say whether the error in a series of sd 1 can neither make peaks nor move them far."""
+    harmless_on_top = max(_HARMLESS_IN_PERIOD / in_period, _HARMLESS_ON_TOP)
+    if roughness(cycle) > _HARMLESS:
+        return False
+    return harmless_on_top >= _HARMLESS or roughness(cycle, _TOP) <= harmless_on_top
 
 
 def _slow_changes(times: np.ndarray, levels: np.ndarray, rhythm: Rhythm) -> np.ndarray:

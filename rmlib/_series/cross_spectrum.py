@@ -64,7 +64,11 @@ def phase_shift(first: _Samples, second: _Samples, period: float) -> PhaseShift 
     if independent < 2:
         return None
     half_width = np.nan
-    p_value = (1 - coherence) ** (independent - 1)  # of so much coherence between unrelated series
+    # Two cycles of one period share their few strong frequencies, whether they are linked or not.
+    weights = abs(a * b)
+    effective = np.clip(weights.sum() ** 2 / np.sum(weights**2), _FEWEST_FREQUENCIES, None)
+    effective = min(effective, independent)
+    p_value = (1 - coherence) ** (effective - 1)  # of so much coherence between unrelated series
     if p_value <= 0.05:
         freedom = 2 * independent - 2
         sine = student_95(freedom + 1) * np.sqrt((1 - coherence) / (coherence * freedom))

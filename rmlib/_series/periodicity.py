@@ -119,20 +119,21 @@ def _test(
     p_red_noise, excess = _compare(grid, red, surrogates)
     periods = periods_tested(grid.size)
     power = global_power(grid[None, seen], seen)[0]
-    best = int(excess.argmax()) if raw else _fundamental(periods, power, excess)
+    best = int(excess.argmax()) if raw else _fundamental(periods, power, excess, seen.mean())
     return Periodicity(step * float(periods[best]), p_shuffled, p_red_noise)
 
 
-def _fundamental(periods: np.ndarray, power: np.ndarray, excess: np.ndarray) -> int:
+def _fundamental(periods: np.ndarray, power: np.ndarray, excess: np.ndarray, sampled: float) -> int:
     """Choose among the periods that stand out.
 
     Red noise has little power at short periods. So a cycle's harmonic, or its echo in the
-    pattern of the gaps, can stand out more than the cycle, although it holds less variance.
+    pattern of the gaps, can stand out more than the cycle. The cycle holds more variance than a
+    harmonic. Against the echoes, it holds at least the share of the time that was `sampled`.
     """
     best = int(excess.argmax())
     variance = power / periods  # A wavelet's band of frequencies is as wide as 1 / period.
     humps, _ = signal.find_peaks(excess, height=min(_NOTABLE_EXCESS, excess[best] / 2))
-    rivals = [int(hump) for hump in humps if variance[hump] > variance[best]]
+    rivals = [int(hump) for hump in humps if variance[hump] > sampled * variance[best]]
     return max([best, *rivals], key=lambda index: power[index])
 
 

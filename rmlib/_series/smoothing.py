@@ -55,16 +55,27 @@ def error_in_slope(error: float, step: float, cutoff: float) -> float:
     return float(error * np.sqrt(step * (2 * np.pi / cutoff) ** 3 / 12))
 
 
-def roughness(levels: np.ndarray) -> float:
+def roughness(levels: np.ndarray, highest: float = 1.0) -> float:
     """Return the largest sd that counting error can have, whatever the series' course.
 
     Differences of any order carry all of the error, and a part of the course. So the order that
     gives least is nearest the truth. Medians keep a few sharp peaks from passing for error.
+    Only the `highest` share of the series is used.
     """
     estimates = []
     for order in _DIFFERENCES:
         if len(levels) > 2 * order:
             gain = np.sqrt(special.comb(2 * order, order))  # of the error's sd
-            typical = np.median(np.abs(np.diff(levels, order)))
+            sizes = np.abs(np.diff(levels, order))
+            if highest < 1:
+                heights = np.convolve(levels, np.ones(order + 1), "valid")
+                sizes = sizes[heights >= np.quantile(heights, 1 - highest)]
+            typical = np.median(sizes)
             estimates.append(typical / _MEDIAN_IN_SDS / gain)
     return float(min(estimates, default=0.0))
+
+
+def spikiness(levels: np.ndarray) -> float:
+    """Estimate the error's sd as `roughness` does, but by a mean, which a few wild values raise."""
+    order = _DIFFERENCES[-1]
+    return float(np.sqrt(np.mean(np.diff(levels, order) ** 2) / special.comb(2 * order, order)))

@@ -13,7 +13,7 @@ _MOST_STEPS = 32 * MOST_CELLS
 
 
 class WaveletPower(NamedTuple):
-    """`power` has the shape (periods, times), and is NaN where there are no samples.
+    """`power` has the shape (periods, times), and is NaN in the gaps.
 
     `reach` is the time over which a gap or an end of the record lowers each period's power.
     """
@@ -24,9 +24,15 @@ class WaveletPower(NamedTuple):
     reach: np.ndarray
 
 
-def wavelet_power(times: np.ndarray, levels: np.ndarray) -> WaveletPower:
-    """Return the power as a share of the series' variance: a pure wave has 1 at its own period."""
+def wavelet_power(times: np.ndarray, levels: np.ndarray, stretch: np.ndarray) -> WaveletPower:
+    """Return the power as a share of the series' variance: a pure wave has 1 at its own period.
+
+    Within a `stretch`, straight lines join the samples, or regular gaps would show as rhythms.
+    """
     grid, step = on_grid(times, levels, _MOST_STEPS)
+    even = times[0] + step * np.arange(len(grid))
+    is_bridged = np.isnan(grid) & (np.interp(even, times, stretch) % 1 == 0)
+    grid[is_bridged] = np.interp(even[is_bridged], times, levels)
     seen = ~np.isnan(grid)
     anomalies = np.where(seen, (grid - np.nanmean(grid)) / (np.nanstd(grid) or 1), 0)
     length = fft.next_fast_len(3 * len(grid))  # The padding keeps the ends apart.
@@ -43,6 +49,4 @@ def wavelet_power(times: np.ndarray, levels: np.ndarray) -> WaveletPower:
         # A wave of variance 1 has the height √2, of which the wavelet takes half.
         power = 2 * np.abs(fft.ifft(transform * wavelet)[: len(grid)]) ** 2
         rows.append(np.add.reduceat(power * seen, starts) / np.where(counts, counts, np.nan))
-    return WaveletPower(
-        times[0] + step * starts, step * periods, np.array(rows), np.sqrt(2) * step * scales
-    )
+    return WaveletPower(even[starts], step * periods, np.array(rows), np.sqrt(2) * step * scales)

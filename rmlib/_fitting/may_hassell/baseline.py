@@ -7,50 +7,53 @@ import numpy as np
 from ..._checks import Array
 
 _SPECIES = ("host", "parasitoid")
-_LAGS = 2  # the fewest with which an autoregression can cycle
+_BY_CHANCE = 4  # units of deviance that a rival may gain on a true model
+_LEAST_SD = 1e-6  # Smaller errors are those of rounding and of the search.
 
 
 def warn_if_outdone(logs: Array, predicted: Array) -> None:
-    """Compare each species' predictions with those of an autoregression on its own past.
+    """Compare each species' predictions with those of the best of some linear autoregressions.
 
     `logs` has a row for each species, and `predicted` lacks the first generation. The model is
-    judged on the data that it was fitted to, and its rival on each generation left out in turn.
+    judged on the data that it was fitted to, and its rivals on each generation left out in turn.
     That favours the model, so that chance seldom sets off the warning.
     """
     beaten = []
-    for name, observed, expected in zip(_SPECIES, logs, predicted, strict=True):
-        ours = _typical(observed[_LAGS:] - expected[_LAGS - 1 :])
-        rival = min(_typical(errors) for errors in _simple_errors(observed))
-        if ours > _margin(len(observed)) * rival:
-            beaten.append(f"{ours:.2f} against {rival:.2f} for the {name}")
+    for species, observed, expected in zip(_SPECIES, logs, predicted, strict=True):
+        errors = observed[1:] - expected
+        rivals = {
+            '"same as last time"': np.diff(observed),
+            "a regression on its own last two values": _left_out(
+                observed[2:], [observed[1:-1], observed[:-2]]
+            ),
+            "a regression on the last values of both species": _left_out(
+                observed[1:], list(logs[:, :-1])
+            ),
+        }
+        # Each rival meets the model on the generations that it can predict.
+        pairs = {name: (_rms(errors[-len(its) :]), _rms(its)) for name, its in rivals.items()}
+        best = max(pairs, key=lambda name: pairs[name][0] / pairs[name][1])
+        ours, theirs = pairs[best]
+        if 2 * len(rivals[best]) * np.log(ours / theirs) > _BY_CHANCE:
+            beaten.append(f"{ours:.2f} for the {species}, against {theirs:.2f} by {best}")
     if beaten:
         warnings.warn(
-            "the model predicts worse than a simple autoregression of each species on its own last "
-            f"two values or fewer: the root mean square error of the logarithm is "
-            f"{', and '.join(beaten)}. The May-Hassell model may not suit these data, and then its "
-            "parameters mean little",
+            "the model predicts worse than a simple autoregression. The root mean square error of "
+            f"the logarithm is {'; and '.join(beaten)}. The May-Hassell model may not suit these "
+            "data, and then its parameters mean little",
             stacklevel=3,
         )
 
 
-def _simple_errors(series: Array) -> list[Array]:
-    """Return the errors of "same as last time", and of regressions on one and two past values."""
-    now = series[_LAGS:]
-    design = np.column_stack([np.ones(len(now)), series[1:-1], series[:-2]])
-    errors = [now - design[:, 1]]
-    for columns in (design[:, :2], design):
-        inverse = np.linalg.pinv(columns)
-        residuals = now - columns @ (inverse @ now)
-        leverage = np.einsum("ij,ji->i", columns, inverse)
-        # Leaving a point out of a regression divides its residual by 1 − its leverage.
-        errors.append(residuals / np.maximum(1 - leverage, 1e-9))
-    return errors
+def _left_out(observed: Array, predictors: list[Array]) -> Array:
+    """Return the error of each value's prediction, by a regression fitted to all the others."""
+    design = np.column_stack([np.ones(len(observed)), *predictors])
+    inverse = np.linalg.pinv(design)
+    residuals = observed - design @ (inverse @ observed)
+    leverage = np.einsum("ij,ji->i", design, inverse)
+    # Leaving a point out of a regression divides its residual by 1 − its leverage.
+    return residuals / np.maximum(1 - leverage, _LEAST_SD)
 
 
-def _typical(errors: Array) -> float:
-    return float(np.sqrt(np.mean(errors**2)))
-
-
-def _margin(generations: int) -> float:
-    """Allow the rival 4 units of deviance, 2 n ln(ratio of errors), which chance can give it."""
-    return float(np.exp(2 / generations))
+def _rms(errors: Array) -> float:
+    return max(float(np.sqrt(np.mean(errors**2))), _LEAST_SD)
