@@ -31,13 +31,10 @@ CONDITIONS = {
     "trend of 8, error 0.3": {"trend": 8, "error": 0.3},
 }
 NOISES = {
-    "white": (0.0, {}),
     "memory 0.8": (0.8, {}),
     "memory 0.8, error 0.5": (0.8, {"error": 0.5}),
     "memory 0.8, error 1": (0.8, {"error": 1}),
     "memory 0.8, Poisson counts near 3": (0.8, {"poisson": 3}),
-    "memory 0.95, error 1": (0.95, {"error": 1}),
-    "memory 0.8, error 0.5, trend of 4": (0.8, {"error": 0.5, "trend": 4}),
 }
 LENGTHS = (60, 120, 240, 480)
 
@@ -120,14 +117,14 @@ def print_limits(rng):
         ("CV 0.05, no error", 6, {"cv": 0.05}),
         ("error 0.5", 4, {"error": 0.5}),
     ]:
-        rows = measured(cycles(rng, 200, period, **settings), raw=name.endswith("raw"))
+        rows = measured(cycles(rng, 100, period, **settings), raw=name.endswith("raw"))
         _print(name, period, _cell(rows, period, settings.get("cv", CV)))
     for name, months, annual in [
         ("under an annual cycle twice as large", range(1, 13), 2),
         ("May to October", range(5, 11), 1),
         ("June and September", (6, 9), 1),
     ]:
-        _print(name, 4 * len(months), _cell(measured(seasonal(rng, 200, months, annual)), 4))
+        _print(name, 4 * len(months), _cell(measured(seasonal(rng, 100, months, annual)), 4))
 
 
 def print_test(rng):
@@ -135,20 +132,20 @@ def print_test(rng):
     for name, (memory, condition) in NOISES.items():
         rates = []
         for n in LENGTHS:
-            series = (counted(rng, red_noise(rng, n, memory), **condition) for _ in range(200))
+            series = (counted(rng, red_noise(rng, n, memory), **condition) for _ in range(150))
             rates.append(periodic(measured(series)).mean())
         _print(name, *(f"{100 * rate:.1f}" for rate in rates))
-    for period, error in [(10, 0.5), (10, 1), (10, 2), (30, 1)]:
-        rows = [measured(cycles(rng, 100, period, n // period, error=error)) for n in LENGTHS]
+    for period, error in [(10, 1), (10, 2), (30, 1)]:
+        rows = [measured(cycles(rng, 50, period, n // period, error=error)) for n in LENGTHS]
         _print(
             f"period {period}, error {error}", *(f"{100 * periodic(r).mean():.0f}" for r in rows)
         )
 
 
 def print_lead(rng):
-    runs = 200
+    runs = 100
     _print("cycles", "error", "lead given", "mean lead", "covers")
-    for turns, error in [(3, 0.3), (10, 0.3), (10, 0.75)]:
+    for turns, error in [(3, 0.3), (10, 0.75)]:
         found = leads(rng, runs, turns, 0.2, error)
         covers = (found.leader == "a") & (found.low <= 0.2) & (found.high >= 0.2)
         mean = f"{found.share.mean():.3f} ± {found.share.sem():.3f}"

@@ -9,6 +9,7 @@ from .._messages import counted
 from .cells import MAX_CELLS
 
 _SHORTEST_MONTH = np.timedelta64(28, "D")
+_WEEK = np.timedelta64(7, "D")
 
 
 def with_zeros(table: pd.DataFrame, times: np.ndarray, notes: list[str]) -> pd.DataFrame:
@@ -31,7 +32,7 @@ def _every_step(times: np.ndarray, most: int) -> np.ndarray:
     widths = np.diff(times)
     # Where many rows are absent, most intervals are long. A short one that recurs is the step.
     step = np.sort(widths)[len(widths) // 4]
-    is_monthly = times.dtype.kind == "M" and step > _SHORTEST_MONTH
+    is_monthly = times.dtype.kind == "M" and step >= _SHORTEST_MONTH and (widths % _WEEK).any()
     parts = np.maximum(np.rint(widths / step), 1)
     if parts.sum() > most:
         raise ValueError(f"its absent rows would take it past the limit of {MAX_CELLS:,} cells")

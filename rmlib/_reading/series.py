@@ -142,7 +142,7 @@ def read_series(
             cells = with_time_downwards(cells, notes)
         if cells.aliases:  # The table was turned, and its first row and column are ours.
             header = 0
-            time = "1" if time == "header" else time
+            time = "time" if time == "header" else time
         table = find_table(cells, header, notes)
         table, clock = _timed_table(table, time, dates, notes)
         long = long_rows(table, clock, choices, notes)

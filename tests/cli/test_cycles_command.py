@@ -60,3 +60,14 @@ finally:
     loaded = set(done.stderr.split())
     assert "usage: rmlib" in done.stdout and "rmlib._cli.main" in loaded
     assert loaded & {"numba", "scipy", "pandas", "matplotlib"} == set()
+
+
+def test_the_command_names_its_columns_and_passes_on_raw_and_absent(tmp_path, capsys):
+    LYNX.drop(1880).to_csv(tmp_path / "in.csv")
+    command(tmp_path / "in.csv")
+    printed = capsys.readouterr().out
+    assert "Bridged 1 gap" in printed and 'time from "year", abundance from "lynx"' in printed
+    command(tmp_path / "in.csv", "--raw")
+    assert "1 gap (1879 to 1881)" in capsys.readouterr().out
+    command(tmp_path / "in.csv", "--raw", "--absent", "zero")
+    assert "114 samples" in capsys.readouterr().out

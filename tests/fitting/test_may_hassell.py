@@ -203,3 +203,13 @@ def test_dates_may_be_uneven_but_not_skip():
 def test_unusable_priors_are_explained(priors):
     with pytest.raises(ValueError, match=r"prior.* must be|unknown parameter"):
         rmlib.fit_may_hassell(DATA.host, DATA.parasitoid, seed=1, priors=priors)
+
+
+def test_a_fit_that_a_simple_autoregression_beats_says_so():
+    """Each species follows a smooth wave, and the "parasitoid" peaks before its host."""
+    angles = 2 * np.pi * np.arange(40) / 12
+    noise = np.random.default_rng(1).normal(0, 0.05, (2, 40))
+    host, parasitoid = np.exp(3 + np.array([np.sin(angles), np.cos(angles)]) + noise)
+    with pytest.warns(UserWarning) as caught:
+        rmlib.fit_may_hassell(host, parasitoid, seed=(1, 2), steps=20)
+    assert any("worse than a simple autoregression" in str(one.message) for one in caught)
