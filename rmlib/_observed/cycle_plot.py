@@ -133,7 +133,7 @@ def _draw_power(ax: Axes, beside: Axes, one: SeriesCycles) -> None:
     when = from_numbers(found.times, times, given)
     limits = ax.get_xlim()
     mesh = ax.pcolormesh(
-        when, found.periods, found.power, vmin=0, shading="nearest", rasterized=True
+        when, found.periods, found.power, vmin=0, shading="gouraud", rasterized=True
     )
 
     reach = np.minimum(found.reach, np.ptp(times) / 2)

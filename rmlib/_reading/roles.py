@@ -158,7 +158,7 @@ def _part_of_year(columns: dict[int, Column], year: int) -> list[int]:
         parts = names.MAY_BE_PER_YEAR.get(names.bare(column.name))
         if parts is None or not mostly_numeric(column.cells):
             continue
-        last = max((int(cell) for cell in column.cells if cell.isdecimal()), default=0)
+        last = max(to_number(cell, ".") or 0 for cell in column.cells)
         if parts == _DAYS_IN_YEAR:
             fits = _LONGEST_MONTH < last <= parts  # Up to 31, it may be the day of a month.
         else:
@@ -275,7 +275,11 @@ def _is_bookkeeping(column: Column) -> bool:
 
 
 def _numbers_the_rows(column: Column) -> bool:
-    return names.bare(column.name) not in names.ABUNDANCE and _counts_up(column.cells)
+    name = names.bare(column.name)
+    if name in ("column 1", "unnamed 0"):  # In a part of a table, the numbers skip some.
+        cells = list(filter(is_numeric, column.cells))
+        return len(cells) >= _FEWEST_ROW_NUMBERS and bool((_steps(cells) > 0).all())
+    return name not in names.ABUNDANCE and _counts_up(column.cells)
 
 
 def _counts_up(cells: list[str]) -> bool:

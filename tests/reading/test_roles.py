@@ -236,3 +236,10 @@ def test_day_numbers_count_from_the_workbooks_own_origin(tmp_path):
 
     path = edited(workbook(tmp_path, Data=[["date", "n"], [35064, 1], [35065, 2]]), from_1904)
     assert rmlib.read_series(path).time[0] == pd.Timestamp("2000-01-01")
+
+
+def test_whole_numbers_written_with_a_point_keep_their_roles(read):
+    skipping = [1.0, 2.0, 5.0, 6.0, 7.0, 9.0, 10.0, 14.0, 15.0, 16.0]
+    assert read({"": skipping, "Hrs": range(0, 120, 12), "cells": LYNX}).value.tolist() == LYNX
+    halves = {"year": np.repeat(YEARS[:5], 2), "season": [1.0, 2.0] * 5, "voles": LYNX}
+    assert read(halves).time[1] == 1990.5
