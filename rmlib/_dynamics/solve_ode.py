@@ -78,6 +78,8 @@ def solve_ode(
         elif log and name in equations.populations:
             with np.errstate(divide="ignore"):
                 frame[name] = np.log(frame[name])
+    if not log:
+        frame.attrs["populations"] = list(equations.populations)  # for `drop_extinct`
     return frame
 
 

@@ -16,9 +16,10 @@ from .._models.model import Model, equations_of
 _SLACK = 1e-6
 _MOST_STEPS = 2**53  # above that, floats skip whole numbers
 
-# Samples as close as the usual step may end this share of the duration short of it, unremarked.
+# Samples may end this share of the duration short of it without a warning, or ten times that if it
+# is less than a step. A duration such as three periods is seldom a multiple of anything.
+_TRIFLE = 1e-4
 _USUAL_STEP = 0.01
-_TRIFLE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Grid:
                 f"no sample, taken every {every:g}, falls after burn_in = {burn_in:g} "
                 f"and within duration = {duration:g}"
             )
-        last = last_sample(duration, every, step)
+        last = last_sample(duration, every, 0.0 if equations.is_network else step)
         return cls(step, every, range(first * stride, last * stride + 1, stride))
 
     def times(self, steps: range) -> Array:
@@ -65,8 +66,8 @@ def last_sample(duration: float, every: float, step: float = _USUAL_STEP) -> int
     """The number of whole intervals in `duration`, with a warning if they do not fill it."""
     last = math.floor(duration / every + _SLACK)
     shortfall = duration - last * every
-    is_trifle = shortfall < min(max(step, _USUAL_STEP), _TRIFLE * duration)
-    if shortfall > _SLACK * every and not is_trifle:
+    trifle = _TRIFLE * duration * (10 if shortfall < max(step, _USUAL_STEP) else 1)
+    if shortfall > max(trifle, _SLACK * every):
         warn(
             f"the last sample is at t = {last * every:.10g}, since the duration {duration:.10g} is "
             f"not a multiple of every = {every:.10g}. To reach it, use "

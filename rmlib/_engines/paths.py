@@ -59,7 +59,10 @@ class Paths:
         if whole("index", index, least=0) >= self.values.shape[2]:
             raise ValueError(f"there is no path {index} among {self.values.shape[2]}")
         times = pd.Index(self.t, name=time_name(self.names))
-        return pd.DataFrame(self.values[:, :, index].T, times, self.names)
+        table = pd.DataFrame(self.values[:, :, index].T, times, self.names)
+        if densities := [name for name, zero in self._zeros.items() if zero == 0]:
+            table.attrs["populations"] = densities  # for `drop_extinct`
+        return table
 
     def extinctions(self, threshold: float | dict[str, float] | None = None) -> pd.DataFrame:
         """When the populations died out: the columns `path`, `variable` and `time`.
