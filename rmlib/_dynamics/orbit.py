@@ -117,9 +117,9 @@ class Orbit:
             options["first_step"] = 1e-6 * duration  # SciPy's guess divides by the tolerance
         if self._method is Radau:
             options["jac"] = lambda t, u: self._jacobian(origin + t, u)
-        return self._method(
-            lambda t, u: self._rates(origin + t, u), 0.0, self.u, duration, **options
-        )
+        is_simple = not (self._has_plain or self.flow.equations.uses_time)
+        rates = self.flow if is_simple else lambda t, u: self._rates(origin + t, u)
+        return self._method(rates, 0.0, self.u, duration, **options)
 
     @property
     def _tolerance(self) -> float:

@@ -5,6 +5,7 @@ reach zero nor leave it, and is best followed as a logarithm. One with inflow, a
 √x noise has not, and in logarithms its rates would grow without bound.
 """
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,8 +14,8 @@ from numpy.typing import NDArray
 from .._checks import Array
 from .._symbolic.calculus import per_capita
 from .._symbolic.expression import Expression, Term, apply, symbol
-from .._symbolic.graph import depending_on, rewrite, symbols_in
-from .._symbolic.source import evaluate
+from .._symbolic.graph import depending_on, nodes, rewrite, symbols_in
+from .._symbolic.source import evaluate, numpy_function
 from . import rows
 from .equations import Equations, Values
 
@@ -29,7 +30,7 @@ _RARE = np.array([0.0, 1e-50, 1e-100])[:, None, None]  # the axes are: these, tr
 # From the second of those to the third, -ln x doubles, and an inflow over x gains 50 powers of ten.
 _MOST_GROWTH = 10
 _PATHS_AT_A_TIME = 4096
-_RATIONAL = ("add", "subtract", "multiply", "divide", "negative")
+_RATIONAL = ("symbol", "add", "subtract", "multiply", "divide", "negative")
 
 
 def is_per_capita(
@@ -65,6 +66,8 @@ def _whatever_else_holds(terms: Sequence[Term], population: str, changing: set[s
     and no trial would be sure to meet that. So each such function becomes a symbol of its own.
     """
     varying = depending_on(terms, changing) - depending_on(terms, [population])
+    if all(node.operation in _RATIONAL for node in nodes(terms) if id(node) in varying):
+        return list(terms)
     stand_ins: list[Term] = []
 
     def new_symbol() -> Term:
@@ -83,6 +86,7 @@ def _whatever_else_holds(terms: Sequence[Term], population: str, changing: set[s
     return rewrite(terms, replace)
 
 
+@functools.cache
 def _trial_values(names: int) -> Array:
     """Unrelated numbers over many powers of ten, shape (names, trials, 1)."""
     return np.random.default_rng(0).lognormal(0, 4, (names, _TRIALS, 1))
@@ -106,10 +110,13 @@ def lowest_density(equations: Equations, values: Values, logged: Sequence[str]) 
     typical |= {name: typical[name] + 0.37 for name in equations.variables}  # off any zero
     typical[rows.CLOCK] = 0.37
 
+    written = numpy_function(terms, logged, typical)
+
     def rates(density: float, beside: float) -> Array:
         usual = np.array([typical[name] for name in logged])[:, None]
         states = np.where(is_lowered, density, np.where(is_rare, beside, usual))
-        results = evaluate(terms, typical | dict(zip(logged, states, strict=True)))
+        with np.errstate(all="ignore"):
+            results = written(*states)
         return np.array([np.broadcast_to(result, 2 * len(logged)) for result in results])
 
     at_floor = rates(RAREST, beside=RAREST)

@@ -62,6 +62,8 @@ def _cancel(node: Expression, quotients: dict[int, Term]) -> Term:
 
 def defined_at_zero(terms: Sequence[Term], names: Collection[str]) -> list[Term]:
     """`terms`, in which x / (x + y) and x ln x are 0, and not NaN, when those symbols are zero."""
+    if not names:
+        return list(terms)
     varying = depending_on(terms, names)
 
     def replace(node: Expression, operands: list[Term]) -> Term:

@@ -15,13 +15,13 @@ def nodes(terms: Iterable[Term]) -> list[Expression]:
     stack = [(term, False) for term in reversed(list(terms))]
     while stack:
         term, operands_done = stack.pop()
-        if not isinstance(term, Expression) or id(term) in ordered:
-            continue
         if operands_done:
             ordered[id(term)] = term
-        else:
+        elif isinstance(term, Expression) and id(term) not in ordered:
             stack.append((term, True))
-            stack.extend((operand, False) for operand in reversed(term.operands))
+            for operand in reversed(term.operands):
+                if isinstance(operand, Expression):
+                    stack.append((operand, False))
     return list(ordered.values())
 
 
