@@ -35,6 +35,8 @@ _STIFF_TOLERANCE = 1e-9  # Radau has a lower order
 class Orbit:
     """A solution of `flow`, sampled at `times` as it is advanced.
 
+    `scales` gives the size of each variable that may be negative, for its absolute tolerance.
+
     Attributes
     ----------
     samples : array, shape (variables, times)
@@ -43,11 +45,14 @@ class Orbit:
         The populations that the equations took below zero, each with the first time.
     """
 
-    def __init__(self, flow: Flow, times: Array, duration: float) -> None:
+    def __init__(
+        self, flow: Flow, times: Array, duration: float, scales: Array | float = 1.0
+    ) -> None:
         equations = flow.equations
         self.flow = flow
         self.times = times
         self.duration = duration
+        self._scales = scales
         self.t = 0.0
         self.u = flow.start
         self.samples = np.empty((len(self.u), len(times)))
@@ -129,7 +134,7 @@ class Orbit:
         self._largest = np.maximum(self._largest, self.u)
         usual = np.where(self._largest > 0, self._largest, self._unit)
         for_population = np.where(self.u > 0, 0.0, _LEAVING_ZERO * usual) + _SMALLEST
-        return np.where(self._plain, for_population, self._tolerance)
+        return np.where(self._plain, for_population, self._tolerance * self._scales)
 
     def _sample(self, solver: OdeSolver, origin: float, reached: float) -> None:
         last = np.searchsorted(self.times, reached, side="right")

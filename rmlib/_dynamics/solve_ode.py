@@ -17,6 +17,9 @@ from .orbit import Orbit
 
 _BYTES_PER_VALUE = 40.0  # SciPy and pandas hold about five copies between them
 
+_SMALL = 1e-5
+_ROUNDING = 1e-13  # a variable that is this much smaller than another may be rounding alone
+
 _INTERVALS = 1024  # in which switches and pulses are first sought
 _INTERVALS_TO_A_STOP = 16  # of those that resolve the forcing; a step looks at 12 times
 
@@ -63,10 +66,11 @@ def solve_ode(
 
     readings = {name: model.start[name] for name in clocks(equations)}
     flow = Flow(with_time_for(equations, readings) if readings else equations)
-    orbit = Orbit(flow, times, end := max(duration, times[-1]))
-    with Progress("Solving", lambda: orbit.t / end, wanted=not is_in_sweep()).showing():
-        for stop in _stops(flow.equations, end):
-            orbit.advance(stop, gap=float(inside(stop, end / _INTERVALS)))
+    end = max(duration, times[-1])
+    orbit = _follow(Orbit(flow, times, end))
+    scales = _small_scales(orbit)
+    if scales.min() < 1:
+        orbit = _follow(Orbit(flow, times, end, scales))
     for name, time in orbit.held.items():
         warn_of_holding(name, f"at t = {time:.4g}")
 
@@ -81,6 +85,23 @@ def solve_ode(
     if not log:
         frame.attrs["populations"] = list(equations.populations)  # for `drop_extinct`
     return frame
+
+
+def _follow(orbit: Orbit) -> Orbit:
+    end = orbit.duration
+    with Progress("Solving", lambda: orbit.t / end, wanted=not is_in_sweep()).showing():
+        for stop in _stops(orbit.flow.equations, end):
+            orbit.advance(stop, gap=float(inside(stop, end / _INTERVALS)))
+    return orbit
+
+
+def _small_scales(orbit: Orbit) -> Array:
+    """The size of each signed variable that is too small for the usual tolerance, and else 1."""
+    equations = orbit.flow.equations
+    sizes = np.abs(orbit.flow.densities(orbit.samples)).max(axis=1)
+    is_signed = ~np.isin(equations.variables, equations.populations)
+    is_small = (sizes < _SMALL) & (sizes > _ROUNDING * sizes.max())
+    return np.where(is_signed & is_small, sizes, 1.0)
 
 
 def _stops(equations: Equations, end: float) -> Array:

@@ -49,6 +49,14 @@ def land(mean: Term, kick: Term, variance: Term, inflow: Term) -> Landing:
     return Landing(where(is_near, near, maximum(mean + kick, 0.0)), bottom)
 
 
+def land_in_proportion(mean: Term, kick: Term, variance: Term) -> Landing:
+    """The same for noise that is per capita, as `kick` and its `variance` are here.
+
+    A lognormal factor of mean 1 then serves at any density, and compiles far faster.
+    """
+    return Landing(maximum(mean, 0.0) * exp(kick - variance / 2), 0.0)
+
+
 def settle(now: Term, mean: Term, landing: Landing, correction: Term) -> Term:
     """The population after the step. One that has come down to the bottom gets no `correction`."""
     has_fallen = (landing.value <= landing.bottom) & ((now > 0) | (mean < 0))

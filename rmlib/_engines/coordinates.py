@@ -22,6 +22,8 @@ class Coordinates:
         symbol of a row that tells which.
     plain : list of str
         Those that some path holds as they are, and must keep from going negative.
+    proportional : list of str
+        Those of the plain whose noise is per capita, whatever the parameters' values.
     floor : float
         The rates take a logged population at no less than this density.
     values : dict
@@ -30,6 +32,7 @@ class Coordinates:
 
     logged: dict[str, Term] = field(default_factory=dict)
     plain: list[str] = field(default_factory=list)
+    proportional: list[str] = field(default_factory=list)
     floor: float = 0.0
     values: Values = field(default_factory=dict)
 
@@ -43,6 +46,7 @@ def from_equations(equations: Equations, values: Values) -> Coordinates:
     """A logarithm for each population whose terms are all per capita."""
     logged: dict[str, Term] = {}
     plain = []
+    proportional = []
     added = {rows.NOISY: np.array(1.0)}
     for name in equations.populations:
         i = equations.variables.index(name)
@@ -52,11 +56,13 @@ def from_equations(equations: Equations, values: Values) -> Coordinates:
             logged[name] = 1.0
             continue
         plain.append(name)
+        if amplitudes and is_per_capita(equations, {}, name, amplitudes).all():
+            proportional.append(name)
         if by_path.any():  # as when `vary` gives an inflow of zero to some paths
             logged[name] = symbol(rows.is_logged(name))
             added[rows.is_logged(name)] = by_path.astype(float)
     floor = lowest_density(equations, values, list(logged))
-    return Coordinates(logged, plain, floor, added if plain else {})
+    return Coordinates(logged, plain, proportional, floor, added if plain else {})
 
 
 def all_logarithms(equations: Equations, values: Values) -> Coordinates:

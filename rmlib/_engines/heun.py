@@ -58,7 +58,7 @@ def heun(
             logarithms[x] = _Step(rows.logarithm(x), ito_drift, dot(amplitudes, dW), start)
         f, *g = defined_at_zero([f, *g], coordinates.plain)
         if x in coordinates.plain:
-            plain[x] = step = _StepAboveZero(x, f, g, dW, start)
+            plain[x] = step = _StepAboveZero(x, f, g, dW, start, x in coordinates.proportional)
             is_pushed = step.is_pushed_below_zero(equations.variables)
             held[rows.held(x)] = where(is_pushed, 1.0, symbol(rows.held(x)))
         elif x not in coordinates.logged:
@@ -95,14 +95,22 @@ class _Step:
 class _StepAboveZero(_Step):
     """The same for a population, dx = f dt + g dW, but never below zero."""
 
-    def __init__(self, x: str, f: Term, g: list[Term], dW: list[Term], start: Rows) -> None:
+    def __init__(
+        self, x: str, f: Term, g: list[Term], dW: list[Term], start: Rows, is_proportional: bool
+    ) -> None:
         super().__init__(x, f, dot(g, dW), start)
         f_at_zero, *g_at_zero = at_zero([f, *g], x)
         terms = [f_at_zero, dot(g, g), dot(g_at_zero, g_at_zero)]
         self.inflow, self.variance, self.variance_at_zero = substitute(terms, start)
         self.mean = self.now + self.first_drift * STEP
-        variance_of_kick = self.variance * (STEP * symbol(rows.NOISY))
-        self.landing = boundary.land(self.mean, self.kick, variance_of_kick, self.inflow * STEP)
+        noisy_time = STEP * symbol(rows.NOISY)
+        if is_proportional:
+            relative = defined_at_zero([per_capita(amplitude, x) for amplitude in g], [x])
+            kick, variance = substitute([dot(relative, dW), dot(relative, relative)], start)
+            self.landing = boundary.land_in_proportion(self.mean, kick, variance * noisy_time)
+        else:
+            variance = self.variance * noisy_time
+            self.landing = boundary.land(self.mean, self.kick, variance, self.inflow * STEP)
         self.predicted = self.landing.value
 
     def corrected(self, end: Rows) -> Term:

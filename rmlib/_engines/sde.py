@@ -205,7 +205,7 @@ class SDEBlock(Block):
         else:
             cause = (
                 "the state overflowed or became NaN. Check whether the equations blow up, or "
-                "take the root or logarithm of a negative number"
+                "take the root of a negative number, which np.sqrt(np.maximum(..., 0)) avoids"
             )
         failure = Failure(self.paths[lane], self.time, f"{self.describe(state)}: {cause}")
         self.failures[lane] = failure

@@ -36,7 +36,10 @@ _RATIONAL = ("symbol", "add", "subtract", "multiply", "divide", "negative")
 def is_per_capita(
     equations: Equations, values: Values, population: str, terms: Sequence[Term]
 ) -> NDArray[np.bool_]:
-    """Whether `terms` are of the order of `population`: one answer, or one for each path."""
+    """Whether `terms` are of the order of `population`: one answer, or one for each path.
+
+    A parameter that is not among `values` may have any value.
+    """
     changing = {*equations.variables, *equations.noise, *equations.tables, rows.CLOCK}
     terms = _whatever_else_holds(terms, population, changing)
     names = sorted(symbols_in(terms))

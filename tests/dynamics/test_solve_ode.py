@@ -55,3 +55,9 @@ def test_a_stock_slides_along_the_threshold_of_its_harvest(harvest):
 def test_an_orbit_that_blows_up_is_an_error_with_its_time():
     with pytest.raises(rmlib.SimulationError, match=r"blows up.* t = 1$"):
         solve_ode(SDE(lambda x: x * x, start={"x": 1}), 3)
+
+
+def test_a_signed_variable_may_be_in_very_small_units():
+    model = SDE(lambda u, v: (v, -25 * u), start={"u": 1e-12, "v": 0}, signed=["u", "v"])
+    u = solve_ode(model, 10).u
+    np.testing.assert_allclose(u, 1e-12 * np.cos(5 * u.index), atol=1e-19)

@@ -179,3 +179,10 @@ def test_an_epidemic_that_ends_is_not_taken_for_an_explosion():
     model = rmlib.Network(reactions, start={"S": 10**6, "infected": 100})
     susceptible, infected = at_end(model, 1e7, 1)
     assert infected == 0 and susceptible == pytest.approx(0.2032e6, rel=0.02)
+
+
+def test_inflow_with_per_capita_noise_has_the_inverse_gamma_law():
+    [x] = at_end(SDE(lambda x: 1 - x, lambda x: 0.7 * x, start={"x": 0}), 12)
+    law = stats.invgamma(1 + 2 / 0.7**2, scale=2 / 0.7**2)
+    assert_mean(x, 1)
+    assert stats.kstest(x, law.cdf).pvalue > 1e-3
