@@ -28,6 +28,7 @@ _INSTANT = 1e-9  # a population that will be gone in this share of the time so f
 _STEPS_BETWEEN_REVIEWS = 500
 _MANY_STEPS = 30_000  # if fewer than these remain, no change of solver is worth while
 _HOPELESS_STEPS = 1e7
+_SMALL_SHARE = 0.01  # of a population's size, which sets the width of a ramp at zero
 _STIFF = 2.5  # step × fastest rate, above which stability and not accuracy limits DOP853
 _STIFF_TOLERANCE = 1e-9  # Radau has a lower order
 
@@ -105,12 +106,11 @@ class Orbit:
             self.u = solver.y
             self._step = solver.h_abs
             self._steps += 1
-            if self._has_plain:
-                if self._empty_any(before):
-                    return
-                solver.atol = self._absolute_tolerance()
-            if self._steps % _STEPS_BETWEEN_REVIEWS == 0 and self._change_solver():
+            has_emptied = self._has_plain and self._empty_any(before)
+            if (self._steps % _STEPS_BETWEEN_REVIEWS == 0 and self._change_solver()) or has_emptied:
                 return
+            if self._has_plain:
+                solver.atol = self._absolute_tolerance()
 
     def _new_solver(self, duration: float) -> OdeSolver:
         origin = self.t
@@ -190,9 +190,11 @@ class Orbit:
         if self._method is DOP853 and fastest * mean_step > _STIFF:
             self._method = Radau
             return True
-        is_chattering = remaining > _HOPELESS_STEPS * mean_step and self._flips_a_switch()
-        if is_chattering:
-            self.flow = self.flow.with_terms(self._ramps())
+        if remaining > _HOPELESS_STEPS * mean_step and not self._has_ramps:
+            sizes = self._largest[self._plain & (self._largest > 0)]
+            size = _SMALL_SHARE * sizes.min(initial=self._unit)
+            ramps = with_ramps(self.flow.terms, self.flow.equations.variables, size)
+            self.flow = self.flow.with_terms(ramps)
             self._has_ramps = True
             self._method = Radau
             return True
@@ -202,13 +204,3 @@ class Orbit:
                 "and off without end. Smooth any such switch, as with np.tanh"
             )
         return False
-
-    def _ramps(self) -> list:
-        return with_ramps(self.flow.terms, self.flow.equations.variables)
-
-    def _flips_a_switch(self) -> bool:
-        """Whether the state is on the very edge of a switch."""
-        if self._has_ramps:
-            return False
-        on_ramp = self.flow.with_terms(self._ramps())(self.t, self.u)
-        return not np.allclose(on_ramp, self.flow(self.t, self.u), rtol=1e-6, atol=0)

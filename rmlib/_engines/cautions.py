@@ -3,13 +3,15 @@
 import numpy as np
 
 from .._checks import Array
-from .._messages import warn
+from .._messages import listed, warn
 from .._models import rows
 from .._models.equations import Equations, Values
 from .._models.near_zero import RAREST, is_per_capita
 from .._symbolic.expression import equals
 from .._symbolic.source import evaluate
+from .totals import sharing_noise, totals_of
 
+_LARGEST_WANDER = 0.03
 _LARGEST_KICK = 0.5  # the sd of one step of a logarithm, if that sd depends on the density
 
 
@@ -43,6 +45,32 @@ def warn_if_logarithm_leaps(
             "not trust the result. Leave out scheme="
         )
     return leaps
+
+
+def warn_if_total_wanders(equations: Equations, values: Values, last: Array) -> None:
+    """Warn if logarithms have let noise change a total that nothing should.
+
+    `last` holds the final densities, of the shape (variables or more, paths).
+    """
+    on_shared_noise = {x for group in sharing_noise(equations) for x in group}
+    sharing = [x for x in equations.populations if x in on_shared_noise]
+    now = dict(zip(equations.variables, last, strict=False))
+    for total in totals_of(equations, sharing):
+        rates = [w * equations.drift[equations.variables.index(x)] for x, w in total.items()]
+        at_start = np.broadcast_arrays(*evaluate(rates, values | {rows.CLOCK: 0.0}))
+        at_end = np.broadcast_arrays(*evaluate(rates, values | now | {rows.CLOCK: 0.0}))
+        is_closed = all(
+            np.allclose(sum(f), 0, atol=1e-9 * np.abs(f).max()) for f in (at_start, at_end)
+        )
+        first = sum(w * values[x] for x, w in total.items())
+        size = sum(abs(w) * values[x] for x, w in total.items())
+        change = np.abs(sum(w * now[x] for x, w in total.items()) - first)
+        if is_closed and np.any(change > _LARGEST_WANDER * size):
+            warn(
+                f"the equations conserve the total of {listed(list(total))}, but in logarithms the "
+                f"noise has changed it by up to {np.nanmax(change / size):.0%}. List those "
+                "variables in `signed`, which steps them as they are"
+            )
 
 
 def warn_if_too_rare(name: str, samples: Array, floor: float, log: bool) -> bool:

@@ -1,14 +1,17 @@
 """Which populations a scheme holds as logarithms."""
 
+import itertools
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._models import rows
 from .._models.equations import Equations, Values
 from .._models.near_zero import is_per_capita, lowest_density
 from .._symbolic.expression import Term, equals, symbol
 from .._symbolic.source import evaluate
+from .totals import Total, sharing_noise, totals_of
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,9 @@ class Coordinates:
     plain : list of str
         Those that some path holds as they are, and must keep from going negative.
     proportional : list of str
-        Those of the plain whose noise is per capita, whatever the parameters' values.
+        Those of the plain whose noise is their own, and per capita at any parameters.
+    totals : list of dict
+        The sums of the plain that the noise leaves alone.
     floor : float
         The rates take a logged population at no less than this density.
     values : dict
@@ -33,6 +38,7 @@ class Coordinates:
     logged: dict[str, Term] = field(default_factory=dict)
     plain: list[str] = field(default_factory=list)
     proportional: list[str] = field(default_factory=list)
+    totals: list[Total] = field(default_factory=list)
     floor: float = 0.0
     values: Values = field(default_factory=dict)
 
@@ -44,25 +50,47 @@ def as_written(equations: Equations, values: Values) -> Coordinates:
 
 def from_equations(equations: Equations, values: Values) -> Coordinates:
     """A logarithm for each population whose terms are all per capita."""
-    logged: dict[str, Term] = {}
-    plain = []
-    proportional = []
-    added = {rows.NOISY: np.array(1.0)}
-    for name in equations.populations:
-        i = equations.variables.index(name)
-        amplitudes = [g for g in equations.diffusion[i] if not equals(g, 0)]
-        by_path = is_per_capita(equations, values, name, [equations.drift[i], *amplitudes])
-        if by_path.all():
-            logged[name] = 1.0
-            continue
-        plain.append(name)
-        if amplitudes and is_per_capita(equations, {}, name, amplitudes).all():
-            proportional.append(name)
-        if by_path.any():  # as when `vary` gives an inflow of zero to some paths
-            logged[name] = symbol(rows.is_logged(name))
-            added[rows.is_logged(name)] = by_path.astype(float)
-    floor = lowest_density(equations, values, list(logged))
-    return Coordinates(logged, plain, proportional, floor, added if plain else {})
+    drifts = dict(zip(equations.variables, equations.drift, strict=True))
+    rows_of_noise = zip(equations.variables, equations.diffusion, strict=True)
+    amplitudes = {x: [g for g in row if not equals(g, 0)] for x, row in rows_of_noise}
+    by_path = {
+        x: is_per_capita(equations, values, x, [drifts[x], *amplitudes[x]])
+        for x in equations.populations
+    }
+    groups = [[x for x in group if x in by_path] for group in sharing_noise(equations)]
+    _agree_within(groups, by_path)
+
+    logged: dict[str, Term] = {x: 1.0 for x, is_logged in by_path.items() if is_logged.any()}
+    plain = [x for x, is_logged in by_path.items() if not is_logged.all()]
+    added = {rows.NOISY: np.array(1.0)} if plain else {}
+    for x in [x for x in plain if x in logged]:  # as when `vary` gives some paths no inflow
+        logged[x] = symbol(rows.is_logged(x))
+        added[rows.is_logged(x)] = by_path[x].astype(float)
+
+    sharing = [x for x in plain if any(x in group for group in groups)]
+    alone = [x for x in plain if x not in sharing and amplitudes[x]]
+    return Coordinates(
+        logged,
+        plain,
+        proportional=[x for x in alone if is_per_capita(equations, {}, x, amplitudes[x]).all()],
+        totals=totals_of(equations, sharing),
+        floor=lowest_density(equations, values, list(logged)),
+        values=added,
+    )
+
+
+def _agree_within(groups: list[list[str]], is_logged: dict[str, NDArray[np.bool_]]) -> None:
+    """Give no logarithm to a population that shares noise with one that has none.
+
+    What one loses the other may gain, and only in the same coordinates are the two steps equal.
+    """
+    has_changed = True
+    while has_changed:
+        has_changed = False
+        for group in groups:
+            for x, partner in itertools.permutations(group, 2):
+                has_changed |= bool(np.any(is_logged[x] & ~is_logged[partner]))
+                is_logged[x] = is_logged[x] & is_logged[partner]
 
 
 def all_logarithms(equations: Equations, values: Values) -> Coordinates:

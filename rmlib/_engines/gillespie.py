@@ -320,5 +320,6 @@ class GillespieBlock(Block):
         rates = evaluate(equations.rates, values)
         for number, rate in enumerate(rates, start=1):
             if not 0 <= rate < math.inf:
-                return f"reaction {number} has the rate {rate:g}, but must not be negative or NaN"
+                hint = ". For 0 / 0, divide by max(total, 1)" if math.isnan(rate) else ""
+                return f"reaction {number} has the rate {rate:g}, which is impossible{hint}"
         return f"{sum(rates):.3g} events per unit of time are too many to simulate one by one"

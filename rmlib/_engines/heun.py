@@ -13,10 +13,11 @@ from .._models.equations import Equations
 from .._symbolic.calculus import at_zero, defined_at_zero, per_capita
 from .._symbolic.expression import Term, symbol, where
 from .._symbolic.functions import exp, log, maximum
-from .._symbolic.graph import substitute, symbols_in
+from .._symbolic.graph import depending_on, nodes, substitute
 from . import boundary
 from .coordinates import Coordinates
 from .environment import Environment
+from .totals import restored
 
 STEP = symbol(rows.STEP)
 
@@ -71,6 +72,8 @@ def heun(
     end = reading(predicted, environment.later)
     new_logarithms = {x: step.corrected(end) for x, step in logarithms.items()}
     new_plain = {x: step.corrected(end) for x, step in plain.items()}
+    unbounded = {x: plain[x].unbounded(end) for total in coordinates.totals for x in total}
+    new_plain = restored(new_plain, unbounded, coordinates.totals)
     for x in [x for x in new_logarithms if x in new_plain]:  # only some paths step its logarithm
         new_logarithms[x] = where(coordinates.logged[x], new_logarithms[x], log(new_plain[x]))
     kept = {rows.logarithm(x): u for x, u in new_logarithms.items()}
@@ -87,9 +90,12 @@ class _Step:
         self.kicked = self.now + self.kick
         self.predicted = self.kicked + self.first_drift * STEP
 
-    def corrected(self, end: Rows) -> Term:
+    def unbounded(self, end: Rows) -> Term:
         [last_drift] = substitute([self.drift], end)
         return self.kicked + (self.first_drift + last_drift) * (STEP / 2)
+
+    def corrected(self, end: Rows) -> Term:
+        return self.unbounded(end)
 
 
 class _StepAboveZero(_Step):
@@ -125,7 +131,11 @@ class _StepAboveZero(_Step):
         The noise √(births + deaths) of a Langevin equation does not vanish at zero, but stands for
         a count that cannot go below it.
         """
-        is_additive = symbols_in([self.variance]).isdisjoint(variables)
-        is_unexplained = True if is_additive else self.inflow <= 0
+        varying = depending_on([self.variance], variables)
+        is_langevin = any(
+            node.operation in ("sqrt", "power") and id(node) in varying
+            for node in nodes([self.variance])
+        )
+        is_unexplained = self.inflow <= 0 if is_langevin else True
         has_stray_noise = (self.variance_at_zero > 0) & is_unexplained
         return (self.mean + self.kick < 0) & ((self.inflow < 0) | has_stray_noise)

@@ -13,7 +13,12 @@ from .._models.mistakes import warn_if_unread
 from .._models.model import Model, equations_of
 from .._progress import Progress
 from .block import Block, Failure, Samples
-from .cautions import warn_if_logarithm_leaps, warn_if_too_rare, warn_of_holding
+from .cautions import (
+    warn_if_logarithm_leaps,
+    warn_if_too_rare,
+    warn_if_total_wanders,
+    warn_of_holding,
+)
 from .compiler import arithmetic
 from .compiler.jit import jit
 from .ensemble import Ensemble
@@ -118,6 +123,12 @@ class Run:
             if name not in self._warned_of:
                 self._warned_of.add(name)
                 warn_of_holding(name, f"on path {path}")
+        if is_last and engine.choice.logged and not engine.choice.plain:
+            last = paths.values[:, -1]
+            is_log = np.array([[bool(paths._zeros.get(name))] for name in paths.names])
+            warn_if_total_wanders(
+                engine.equations, engine.values, np.exp(last, out=last.copy(), where=is_log)
+            )
         for name in engine.choice.logged.keys() - engine.choice.plain - self._warned_of:
             if self._logarithm_fails(name, paths):
                 self._warned_of.add(name)

@@ -107,7 +107,7 @@ class CIR(Noise):
         return self.sigma * np.sqrt(mean)
 
     def _latex(self, p: str, wiener: str) -> str:
-        pull = rf"{self.gamma:g}\,(\overline{{{p}}} - {p})\,dt"
+        pull = rf"{_factor(self.gamma)}(\overline{{{p}}} - {p})\,dt"
         return rf"d{{{p}}} &= {pull} + {self.sigma:g} \sqrt{{{p}}}\,dW_{{{wiener}}}"
 
     def _advance(self, step: NoiseStep) -> Term:
@@ -127,6 +127,10 @@ class CIR(Noise):
         mean = kept + step.mean * pull
         variance = scale * (4 * kept + 2 * step.mean * pull)
         return where(floor >= 0, shifted_square, _with_moments(mean, variance, step.normal))
+
+
+def _factor(number: float) -> str:
+    return "" if number == 1 else rf"{number:g}\,"
 
 
 def _with_moments(mean: Term, variance: Term, normal: Term) -> Term:
@@ -172,7 +176,7 @@ class LogOU(Noise):
         return self.sigma * mean
 
     def _latex(self, p: str, wiener: str) -> str:
-        pull = rf"{self.gamma:g} \ln(\overline{{{p}}} / {p})\,dt"
+        pull = rf"{_factor(self.gamma)}\ln(\overline{{{p}}} / {p})\,dt"
         return rf"d\ln {p} &= {pull} + {self.sigma:g}\,dW_{{{wiener}}}"
 
     def _advance(self, step: NoiseStep) -> Term:

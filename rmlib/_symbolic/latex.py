@@ -1,5 +1,6 @@
 """Recorded expressions written as LaTeX, with no more brackets than they need."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -52,6 +53,8 @@ def name_in_latex(name: str) -> str:
 
 
 def number_in_latex(number: float) -> str:
+    if number in (math.pi, 2 * math.pi):
+        return r"\pi" if number == math.pi else r"2 \pi"
     mantissa, _, power = f"{number:.6g}".partition("e")
     if power:
         return ("" if mantissa == "1" else rf"{mantissa} \times ") + f"10^{{{int(power)}}}"
@@ -72,7 +75,7 @@ def _text_of(term: Term, texts: Mapping[int, _Text]) -> _Text:
     if isinstance(term, Expression):
         return texts[id(term)]
     text = number_in_latex(term)
-    return _Text(text, _NEGATION if term < 0 else _PRODUCT if "^" in text else _ATOM)
+    return _Text(text, _NEGATION if term < 0 else _PRODUCT if " " in text or "^" in text else _ATOM)
 
 
 def _written(node: Expression, texts: Mapping[int, _Text]) -> _Text:
@@ -92,7 +95,7 @@ def _written(node: Expression, texts: Mapping[int, _Text]) -> _Text:
         case "negative":
             return _Text(f"-{a.within(_PRODUCT)}", _NEGATION)
         case "multiply":
-            return _product(node, a, b)
+            return _product(node, a, b, texts)
         case "divide":
             return _Text(rf"\frac{{{a.text}}}{{{b.text}}}", _FRACTION)
         case "power":
@@ -107,10 +110,15 @@ def _written(node: Expression, texts: Mapping[int, _Text]) -> _Text:
     return _Text(rf"\operatorname{{{node.operation}}}\left({arguments}\right)", _ATOM)
 
 
-def _product(node: Expression, a: _Text, b: _Text) -> _Text:
+def _product(node: Expression, a: _Text, b: _Text, texts: Mapping[int, _Text]) -> _Text:
     left, right = node.operands
     if left is right:
         return _Text(f"{a.within(_ATOM)}^{{2}}", _FRACTION)
+    if getattr(left, "operation", "") == "multiply" and left.operands[1] is right:
+        if left.operands[0] is right:
+            return _Text(f"{b.within(_ATOM)}^{{3}}", _FRACTION)
+        a = _text_of(left.operands[0], texts)  # k x x is k x²
+        b = _Text(f"{b.within(_ATOM)}^{{2}}", _FRACTION)
     if equals(right, -1):
         return _Text(f"-{a.within(_PRODUCT)}", _NEGATION)
     if not isinstance(right, Expression):

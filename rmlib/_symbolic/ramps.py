@@ -7,11 +7,13 @@ from .functions import maximum, minimum
 from .graph import depending_on, rewrite
 
 _WIDTH = 1e-7  # of a ramp, as a share of the size of the two sides of its comparison
-_NARROWEST = 1e-300
 
 
-def with_ramps(terms: Sequence[Term], names: Collection[str]) -> list[Term]:
-    """`terms`, in which each comparison of these symbols goes from 0 to 1 within a narrow band."""
+def with_ramps(terms: Sequence[Term], names: Collection[str], size: float) -> list[Term]:
+    """`terms`, in which each comparison of these symbols goes from 0 to 1 within a narrow band.
+
+    `size` stands for that of the two sides, in a comparison with zero.
+    """
     varying = depending_on(terms, names)
 
     def replace(node: Expression, operands: list[Term]) -> Term:
@@ -19,7 +21,7 @@ def with_ramps(terms: Sequence[Term], names: Collection[str]) -> list[Term]:
             return node
         if node.operation in ("less", "less_equal") and id(node) in varying:
             low, high = operands
-            width = _WIDTH * (abs(low) + abs(high)) + _NARROWEST
+            width = _WIDTH * (abs(low) + abs(high) + size)
             # Where the two sides are equal, the ramp has the comparison's own value.
             at_tie = 1.0 if node.operation == "less_equal" else 0.0
             return minimum(maximum(at_tie + (high - low) / width, 0.0), 1.0)

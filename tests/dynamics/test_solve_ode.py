@@ -61,3 +61,14 @@ def test_a_signed_variable_may_be_in_very_small_units():
     model = SDE(lambda u, v: (v, -25 * u), start={"u": 1e-12, "v": 0}, signed=["u", "v"])
     u = solve_ode(model, 10).u
     np.testing.assert_allclose(u, 1e-12 * np.cos(5 * u.index), atol=1e-19)
+
+
+@pytest.mark.parametrize("least", [0, 1e-6])
+def test_a_harvest_of_an_empty_stock_takes_just_what_is_stocked(least):
+    def drift(x):
+        catch = 0.6 * (x > least)
+        return 0.1 - catch, catch
+
+    orbit = solve_ode(SDE(drift, start={"x": 1, "caught": 0}), 4, every=1)
+    np.testing.assert_allclose(orbit.x, [1, 0.5, 0, 0, 0], atol=2e-6)
+    np.testing.assert_allclose(orbit.caught, [0, 0.6, 1.2, 1.3, 1.4], atol=2e-6)

@@ -83,8 +83,52 @@ def test_a_langevin_equation_keeps_its_mean_and_what_it_conserves():
     a, b = at_end(model, 4, paths=2000)
     assert_mean(b, 100)
     assert_mean((b - 100) ** 2, 75)  # binomial
-    assert np.median(np.abs(a + b - 400)) < 1
-    assert_mean(at_end(model.with_start(a=4), 4)[1], 1)  # b is often at zero
+    np.testing.assert_allclose(a + b, 400)
+    a, b = at_end(model.with_start(a=4), 10)  # b is often at zero
+    assert_mean(b, 1)
+    np.testing.assert_allclose(a + b, 4)
+
+
+def transmission_noise(S, infected):
+    return [[-S * infected], [S * infected]]
+
+
+def test_a_closed_epidemic_with_noisy_transmission_is_the_same_in_one_variable_or_two():
+    def drift(S, infected):
+        return infected - 2 * S * infected, 2 * S * infected - infected
+
+    S, infected = at_end(
+        SDE(drift, transmission_noise, start={"S": 0.9, "infected": 0.1}), 60, 2000
+    )
+    np.testing.assert_allclose(S + infected, 1)
+    one = SDE(lambda x: 2 * x * (1 - x) - x, lambda x: x * (1 - x), start={"x": 0.1})
+    assert stats.ks_2samp(infected, at_end(one, 60, 4000)[0, 2000:]).pvalue > 1e-3
+
+
+def test_a_total_that_wanders_in_logarithms_is_named_with_advice_that_works():
+    start = {"S": 0.5, "infected": 0.5}
+    with pytest.warns(UserWarning, match=r"conserve the total of S, infected.*`signed`"):
+        at_end(SDE(lambda: (0, 0), transmission_noise, start=start), 50, 300)
+    ends = at_end(SDE(lambda: (0, 0), transmission_noise, start=start, signed=list(start)), 50, 300)
+    np.testing.assert_allclose(ends.sum(axis=0), 1)
+    assert ends.min() >= 0
+
+
+def test_an_allele_is_fixed_with_the_chance_of_its_frequency():
+    model = SDE(
+        lambda: (0, 0),
+        lambda p, q: [[np.sqrt(p * q)], [-np.sqrt(p * q)]],
+        start={"p": 0.1, "q": 0.9},
+    )
+    p, q = at_end(model, 10)
+    assert_mean(q == 0, 0.1)
+    np.testing.assert_allclose(p + q, 1)
+
+
+def test_noise_that_takes_a_fed_population_below_zero_is_named():
+    model = SDE(lambda a, b: (b - a, a - b), lambda a: [[-a], [a]], start={"a": 1, "b": 1})
+    with pytest.warns(UserWarning, match="take b below zero"):
+        at_end(model, 20, 20)
 
 
 @given(st.floats(0, 2), st.floats(0, 3), st.floats(0, 1), st.integers(0, 99))

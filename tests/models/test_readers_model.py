@@ -181,6 +181,7 @@ def test_a_large_model_and_its_parts_can_be_pickled():
 @pytest.mark.parametrize(
     ("function", "mathematics"),
     [
+        (lambda x, y: y / 2 * x * x + x**3, r"\frac{y}{2}\,x^{2} + x^{3}"),
         (lambda x, y: x - (y - 1), r"x - \left(y - 1\right)"),
         (lambda x, y: -(x + y) * x, r"-\left(x + y\right)\,x"),
         (lambda x, y: 2 * x * y / (1 + x**2), r"\frac{2\,x\,y}{1 + x^{2}}"),

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from ..._checks import Array
+from ..._checks import Array, Seed
 from ..._models.noise import LogOU
 from ..._models.sde import SDE
 from ..._series.bootstrap import Estimate
@@ -162,7 +162,7 @@ class Diagram:
         return [table.iloc[part] for part in parts]
 
 
-def diagram(models: Models, K: ArrayLike, *, seed: int, **options: Any) -> Diagram:
+def diagram(models: Models, K: ArrayLike, *, seed: Seed, **options: Any) -> Diagram:
     """The bifurcation diagram of each model over increasing K.
 
     Parameters

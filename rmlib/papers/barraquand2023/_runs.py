@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._checks import Array, known, whole
+from ..._checks import Array, Seed, known, seed_parts, whole
 from ..._dynamics.solve_ode import solve_ode
 from ..._engines.simulate import simulate
 from ..._series.spectrum import periodogram
@@ -20,14 +20,14 @@ _STEP = 0.05  # the author's
 _HIGHEST_FREQUENCY = 0.2
 
 
-def _stream(seed: int, response: str) -> tuple[int, int]:
+def _stream(seed: Seed, response: str) -> tuple[int, ...]:
     """Each response has random numbers of its own, as in the author's scripts."""
     known("response", [response], RESPONSES)
-    return seed, list(RESPONSES).index(response)
+    return *seed_parts(seed), list(RESPONSES).index(response)
 
 
 def ln_prey(
-    models: Models, K: ArrayLike, *, seed: int, paths: int = 1, **options: Any
+    models: Models, K: ArrayLike, *, seed: Seed, paths: int = 1, **options: Any
 ) -> dict[str, Array]:
     """Independent runs of each model at each carrying capacity.
 
@@ -37,7 +37,7 @@ def ln_prey(
         A model for some of the responses "holling", "ivlev" and "tanh".
     K : float or array
         The carrying capacities.
-    seed : int
+    seed : int or sequence of int
     paths : int
         How many runs at each K.
     **options
@@ -80,7 +80,7 @@ def ln_prey(
 
 
 def percentiles(
-    models: Models, K: ArrayLike, *, seed: int, paths: int, **options: Any
+    models: Models, K: ArrayLike, *, seed: Seed, paths: int, **options: Any
 ) -> pd.DataFrame:
     """The prey's "peak" (97.5th percentile) and "ln trough" (2.5th) in a run of `ln_prey`.
 
@@ -116,7 +116,7 @@ def percentiles(
 
 
 def spectra(
-    models: Models, K: ArrayLike, *, seed: int, paths: int, spans: Sequence[int] = ()
+    models: Models, K: ArrayLike, *, seed: Seed, paths: int, spans: Sequence[int] = ()
 ) -> dict[tuple[float, str], pd.DataFrame]:
     """Periodograms of the prey up to the frequency 0.2, by K and response: a column for each run.
 
@@ -151,7 +151,7 @@ def spectra(
     return found
 
 
-def draw_trajectories(grid: np.ndarray, models: Models, duration: float, *, seed: int) -> None:
+def draw_trajectories(grid: np.ndarray, models: Models, duration: float, *, seed: Seed) -> None:
     """Draw one run of each model and its noise-free orbit, on a row of two axes for each.
 
     Parameters

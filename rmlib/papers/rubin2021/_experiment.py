@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..._checks import known, non_negative
+from ..._checks import Seed, known, non_negative, seed_parts
 from ..._cycles.extinction import drop_extinct
 from ..._cycles.simulate_cycles import simulate_cycles
 from ..._dynamics.limit_cycle import limit_cycle
@@ -86,7 +86,7 @@ def sections(site: str, size: float = 1, *, model: Model | None = None) -> dict[
 
 
 def experiment(
-    site: str, sigma: float, count: int, *, seed: int, size: int | None = None, **options: Any
+    site: str, sigma: float, count: int, *, seed: Seed, size: int | None = None, **options: Any
 ) -> pd.DataFrame:
     """Cycles of the baseline model with CIR noise in "r" or "h", divided by Table B1's sections.
 
@@ -98,7 +98,7 @@ def experiment(
         The amplitude of the noise, as in `rmlib.CIR`.
     count : int
         How many cycles to simulate.
-    seed : int
+    seed : int or sequence of int
         From it, each site and sigma gets a random stream of its own.
     size : int, optional
         Use Gillespie's method, with this many individuals to a unit density.
@@ -119,7 +119,7 @@ def experiment(
     """
     lines = sections(site, size or 1)
     model = RosenzweigMacArthur().with_noise(**{site: CIR(sigma)})
-    stream = (seed, ord(site), round(_SIGMA_UNITS * non_negative("sigma", sigma)))
+    stream = (*seed_parts(seed), ord(site), round(_SIGMA_UNITS * non_negative("sigma", sigma)))
     options = {"seed": stream, "sections": lines, "step": _STEP, **options}
     if size is None:
         return simulate_cycles(model, count, **options)
