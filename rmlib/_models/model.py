@@ -142,7 +142,7 @@ class Model:
             return self._equations.drift_at(self._in_order(state), self._time(t))
 
     def jacobian(self, state: ArrayLike, t: ArrayLike | None = None) -> Array:
-        """The exact derivatives of `drift` at `state`, shape (variables, variables, ...)."""
+        """The derivatives of `drift` at `state` and `t`, shape (variables, variables, ...)."""
         with np.errstate(all="ignore"):
             flat = self._equations.flat_jacobian_at(self._in_order(state), self._time(t))
         size = len(self.variables)
