@@ -16,6 +16,11 @@ from ._engines.paths import Paths as Paths
 from ._engines.simulate import simulate as simulate
 from ._engines.simulate import stream as stream
 from ._engines.sweep import sweep as sweep
+from ._fitting.filtering.likelihood import Likelihood as Likelihood
+from ._fitting.filtering.likelihood import log_likelihood as log_likelihood
+from ._fitting.filtering.observation import Lognormal as Lognormal
+from ._fitting.filtering.observation import NegativeBinomial as NegativeBinomial
+from ._fitting.filtering.observation import Poisson as Poisson
 from ._fitting.may_hassell.fit import MayHassellFit as MayHassellFit
 from ._fitting.may_hassell.fit import fit_may_hassell as fit_may_hassell
 from ._models.model import Model as Model

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, ModelError, finite, finite_array, known
-from .._symbolic.expression import Term
-from .._symbolic.graph import symbols_in
+from .._symbolic.expression import Term, symbol
+from .._symbolic.graph import substitute, symbols_in
 from .._symbolic.source import evaluate
 from .._symbolic.tracing import as_declared, trace
 from . import rows
@@ -228,6 +228,28 @@ def equations_of(model: Any) -> Equations:
     if not isinstance(model, Model):
         raise ValueError(f"model must be an rmlib.SDE or an rmlib.Network, not {model!r}")
     return model._equations
+
+
+def from_time(model: Model, start: float) -> Model:
+    """A copy whose time 0 is the time `start` of `model`, so that a run begins then."""
+    equations = equations_of(model)
+    if not (start and equations.uses_time):
+        return model
+    for table in equations.tables.values():
+        if start < table.times[0]:
+            raise ValueError(
+                f"the table of {table.name} begins at t = {table.times[0]:g}, after the start at "
+                f"{start:g}. Start later, or lengthen the table"
+            )
+    later = {rows.CLOCK: symbol(rows.CLOCK) + start}
+    tables = equations.tables.items()
+    return model._replace(
+        drift=substitute(equations.drift, later),
+        diffusion=[substitute(row, later) for row in equations.diffusion],
+        rates=substitute(equations.rates, later),
+        tables={name: Table(name, table.times - start, table.values) for name, table in tables},
+        parameters=equations.parameters | {name: float(table.at(start)) for name, table in tables},
+    )
 
 
 def why_no_cycle(model: Model) -> str:
