@@ -16,6 +16,8 @@ from ._engines.paths import Paths as Paths
 from ._engines.simulate import simulate as simulate
 from ._engines.simulate import stream as stream
 from ._engines.sweep import sweep as sweep
+from ._fitting.estimation.fit import fit as fit
+from ._fitting.estimation.result import Fit as Fit
 from ._fitting.filtering.likelihood import Likelihood as Likelihood
 from ._fitting.filtering.likelihood import log_likelihood as log_likelihood
 from ._fitting.filtering.observation import Lognormal as Lognormal
