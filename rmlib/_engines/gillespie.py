@@ -69,10 +69,12 @@ def compile_network(equations: Equations, values: Values, step: float) -> Engine
         *environment.first,
     ]
     program = Program(state, constants=[name for name in values if name not in state])
+    noise_rule = Rule(environment.updates, draws=environment.normals)
+    program.reserve(noise_rule)
     event_kernel = program.compile(_direct_method(equations, environment))
     noise_kernel = 0
     if equations.noise:
-        noise_kernel = program.compile(Rule(environment.updates, draws=environment.normals))
+        noise_kernel = program.compile(noise_rule)
     start_kernel = program.compile_start(environment.first | first_pending)
     recorded = [*equations.variables, *environment.first]
     normals = len(environment.normals)

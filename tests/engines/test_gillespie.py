@@ -124,3 +124,14 @@ def test_a_sample_at_the_end_of_a_step_holds_the_parameter_for_the_next():
     logs = np.log(rmlib.simulate(noisy, 0.5, step=0.25, paths=4000, seed=1)["p"])
     exact = 0.5**2 * -np.expm1(-2 * np.array([0, 0.25, 0.5])) / 2
     np.testing.assert_allclose(logs.var(axis=1), exact, rtol=4 * np.sqrt(2 / 4000))
+
+
+def test_a_slow_function_in_a_rate_leaves_the_noise_alone():
+    """The rate's kernel hands exp(...) on through a spare row, which must not be the noise's."""
+    model = rmlib.Network(
+        lambda n, b: [(b * np.exp(-n / 50), {"n": 1}), (n, {"n": -1})],
+        start={"n": 10},
+        parameters={"b": 10},
+    ).with_noise(b=rmlib.LogOU(0.2))
+    run = rmlib.simulate(model, 5, every=5, step=0.1, paths=2000, seed=1)
+    assert np.log(run["b"][-1]).std() == pytest.approx(0.2 / 2**0.5, rel=0.05)

@@ -68,6 +68,11 @@ class Program:
     def rows(self) -> list[str]:
         return [*self.state, *self.constants, *self._derived]
 
+    def reserve(self, rule: Rule) -> None:
+        """Make the derived rows of a later rule now, or earlier kernels would use them as spare."""
+        for term in self._constant_parts(with_formulas([*rule.updates.values(), rule.flag])):
+            self._row_for(term)
+
     def compile(self, rule: Rule) -> int:
         """The address of a kernel that applies `rule`."""
         terms = with_formulas([*rule.updates.values(), rule.flag])
