@@ -59,6 +59,11 @@ def check_step(ensemble: Ensemble) -> bool:
     return bool(complaint)
 
 
+def step_error(ensemble: Ensemble) -> float:
+    """The most that halving the step changes a variable, as a share of its moves."""
+    return float(_errors(ensemble.engine, ensemble.sightings).max(initial=0))
+
+
 def _judge(ensemble: Ensemble) -> tuple[str, str]:
     """What is wrong with the step, and which to use instead. Either may be empty."""
     engine = ensemble.engine

@@ -61,7 +61,7 @@ def smoothed(data, r=0.5, K=2.0, sigma=0.3, sd=0.2):
 
 
 def forward(transitions, first, counts, pmf):
-    """The log-likelihood of a chain on 0, 1, 2, ..., with a matrix of `transitions` to each count."""
+    """The log-likelihood of a chain on 0, 1, 2, ..., given its `transitions` to each count."""
     law = np.eye(len(transitions[0]))[first]
     total = 0.0
     for matrix, count in zip(transitions, counts, strict=True):

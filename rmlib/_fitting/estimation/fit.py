@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import Array, Seed, positive, seed_parts, whole
+from ..._engines.step_check import step_error
 from ..._engines.sweep import sweep
 from ..._engines.threads import default_threads, is_in_sweep
 from ..._messages import listed, warn
 from ..._models.model import Model, equations_of
 from ..._progress import Progress
 from ..filtering import observation
+from ..filtering.cautions import run_freely
 from ..filtering.filter import MOST_EVENTS, Filter
 from ..filtering.likelihood import as_likelihood, checked_pass, trial_paths
 from ..filtering.observation import Lognormal, NegativeBinomial, Poisson, setting_name
@@ -37,6 +39,7 @@ _FINAL_EFFORT = 16  # times the usual particles, for the likelihood that is repo
 _SMOOTHERS = 8  # independent filters, whose particles' pasts are pooled
 _NOISIEST = 1.5  # the se of one filter, above which the intervals are coarse
 _CLEARLY_WORSE = 4.0  # in AIC
+_GROSS_ERROR = 0.2  # of a step, as a share of the moves: enough to make a profile fall
 _BUSIER = 100  # times the events at the guess, beyond which a network's particle is given up
 
 
@@ -175,8 +178,8 @@ def fit(
     if aic > baseline + _CLEARLY_WORSE + 4 * likelihood.se:
         notes.append(
             f"the fit is worse than a simple autoregression, with an AIC of {aic:.1f} against "
-            f"{baseline:.1f}. The model misses something in the data, or the search missed a higher "
-            "peak, so do not take its parameters at face value"
+            f"{baseline:.1f}. The model misses something in the data, or the search missed a "
+            "higher peak, so do not take its parameters at face value"
         )
     if equations.uses_time and record.start:
         notes.append(
@@ -229,6 +232,7 @@ def _estimates(
         return table, []
     open_ends: dict[str, list[str]] = {}
     noisy_ends = []
+    coarse_ends = []
     for (k, side), points in sides.groupby(["unknown", "side"]):
         one = problem.unknowns[k]
         end = "low" if side < 0 else "high"
@@ -238,6 +242,8 @@ def _estimates(
             open_ends.setdefault(one.name, []).append(
                 f"as {end} as {one.natural(points[k].iloc[-1]):.2g}"
             )
+        elif _is_step_too_long(problem, points[list(range(len(table)))].to_numpy()[-1]):
+            coarse_ends.append(f"the {end} end of {one.name}")
         if is_noisy:
             noisy_ends.append(f"the {end} end of {one.name}")
     table["identified"] = [name not in open_ends for name in table.index]
@@ -248,7 +254,20 @@ def _estimates(
     ]
     if noisy_ends:
         notes.append(f"the filter is too noisy to find {listed(noisy_ends)}. Use more particles")
+    if coarse_ends:
+        notes.append(
+            f"step = {problem.step:g} is too long for the model at {listed(coarse_ends)}, so the "
+            "true interval may be wider. Use a shorter step"
+        )
     return table, notes
+
+
+def _is_step_too_long(problem: Problem, point: Array) -> bool:
+    if problem.equations.is_network:
+        return False
+    trial = trial_paths(problem.fitted(point)[0], problem.record, problem.step, problem.scheme)
+    run_freely(trial)
+    return step_error(trial) > _GROSS_ERROR
 
 
 def _doubts(

@@ -3,8 +3,8 @@
 An unknown's profile is the best log-likelihood that the others can reach while it is held. We
 follow that ridge outwards from the peak: predict the next point from the last two, and correct the
 other unknowns by a Newton step. The 95% interval ends where the profile has fallen by 1.92, and by
-a further allowance for Monte Carlo error, as Ionides et al. (2017, J. R. Soc. Interface 14:20170126)
-advise.
+a further allowance for Monte Carlo error, as Ionides et al. (2017, J. R. Soc. Interface
+14:20170126) advise.
 """
 
 import math

@@ -24,7 +24,7 @@ _LAST_WANDER = 0.03
 
 
 def search(problem: Problem, iterations: int, start: int, seed: Sequence[int]) -> pd.DataFrame:
-    """One row: the log-likelihood and free values at which the search ends. Start 0 is the guess."""
+    """The log-likelihood and free values at which the search ends. Start 0 is the guess."""
     unknowns = problem.unknowns
     # A variable's start acts only at the start, and so takes one step for the whole record.
     is_start = np.array([one.name in problem.equations.variables for one in unknowns])

@@ -54,7 +54,7 @@ def climb(problem: Problem, point: Array, seed: Sequence[int], executor: Executo
         bends, axes = np.linalg.eigh(curvature)
         inverse = axes / np.maximum(bends, _MOST_WIDENING**-2) @ axes.T
         move = inverse @ slope
-        move *= min(1, _LONGEST_MOVE / max(np.linalg.norm(move), 1e-300))
+        move *= _LONGEST_MOVE / max(float(np.linalg.norm(move)), _LONGEST_MOVE)
         promise = slope @ move / 2
         trials = point + np.outer([1, 0.4], frame @ move)
         found = heights(trials, THOROUGH)

@@ -46,7 +46,7 @@ def require_survival(
             "write the model as an SDE"
         )
     if result.failures[stop] == len(result.last(rows.STEP)):
-        _run_freely(trial)
+        run_freely(trial)
         with explaining_failure(trial):
             raise SimulationError(
                 f"every particle had failed by the observation at t = {time}"
@@ -69,7 +69,7 @@ def give_warnings(
     times = filter.record.table.index
     particles = len(result.last(rows.STEP))
     if not filter.engine.equations.is_network:
-        _run_freely(trial)
+        run_freely(trial)
     check_step(trial)
     if result.failures.any():
         first = shown(times[np.flatnonzero(result.failures)[0]])
@@ -117,7 +117,7 @@ def _culprit(
     return column, observe[column].variable, states[observe[column].variable]
 
 
-def _run_freely(trial: Ensemble) -> None:
+def run_freely(trial: Ensemble) -> None:
     """Take the paths through the record's span with no data, as `simulate` would."""
     steps = int(trial.reached / trial.engine.step)
 
@@ -132,7 +132,7 @@ def _run_freely(trial: Ensemble) -> None:
 
 def _first_failure(filter: Filter, trial: Ensemble) -> str:
     """The end of a sentence on why particles fail."""
-    _run_freely(trial)
+    run_freely(trial)
     if trial.failure:
         return f". A path of the model fails too, with {trial.failure.cause}"
     if filter.engine.equations.is_network:

@@ -167,7 +167,7 @@ class Filter:
         cloud = self._cloud(values, particles, rng)
         book = compiled.Log(
             data=self._data,
-            is_observed=~np.isnan(self._data).all(axis=1),
+            is_observed=np.asarray(~np.isnan(self._data).all(axis=1)),
             offsets=rng.random(stops),
             results=np.zeros((stops, 4)),
             nearest=np.zeros((stops, len(self.names))),
@@ -213,7 +213,7 @@ class Filter:
 
     def _cloud(self, values: Values, particles: int, rng: np.random.Generator) -> compiled.Cloud:
         blocks = math.ceil(particles / LANES)
-        tables = new_rows(blocks * self._height).reshape(blocks, self._height, LANES)
+        tables: Array = new_rows(blocks * self._height).reshape(blocks, self._height, LANES)
         for name in values.keys() & self._place.keys():
             value = values[name]
             tables[:, self._place[name]] = (

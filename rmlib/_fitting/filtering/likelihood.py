@@ -109,7 +109,7 @@ def log_likelihood(
     >>> observe = {"count": rmlib.Lognormal("x", sd=0.2)}
     >>> value, se = rmlib.log_likelihood(model, data, observe, start_time=0, seed=1)
     >>> print(f"{value:.1f} ± {se:.2f}")
-    XXX
+    0.1 ± 0.17
     """
     checked = observation.checked(observe, equations_of(model).variables)
     record = Record.read(data, checked, start_time).without_empty_rows()

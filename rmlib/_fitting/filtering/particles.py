@@ -217,7 +217,7 @@ def move(
 
 @jit
 def _weigh(kernels: Kernels, layout: Layout, cloud: Cloud, data: Array) -> tuple[int, int]:
-    """Put the log weights in `cloud.weights`. Returns the heaviest particle, and how many failed."""
+    """Fill `cloud.weights` with log weights. Returns the heaviest particle, and how many failed."""
     weights = cloud.weights
     draws = cloud.draws[0]
     for row in range(len(data)):
