@@ -1,12 +1,19 @@
 """Which row names the columns, and what each column is called."""
 
+import re
 from collections import Counter
 
-from .cells import Row, Sheet, is_numeric, is_text, key
+from .cells import QUOTED_LENGTH, Row, Sheet, is_missing, is_numeric, is_text, key
 from .names import TimeRank, bare, time_rank
 
 MAX_COLUMNS = 2000
 _ROWS_SEARCHED = 200  # How far above the data a header that names the time may be.
+_AMOUNT = r"(n|no|number|count|ind|individuals|animals|cells|pairs|[mµk]?g|t|tonnes|tons)\.?"
+_UNIT = re.compile(  # "(kg)", "x1000", "thousands", "pairs", "ind/ha", but not "hares/ha"
+    r"[(\[].*[)\]]|[x×] ?10.*|%|(in )?(hundreds|thousands|millions)"
+    rf"|{_AMOUNT}|(10\S* )?({_AMOUNT}|#|1)? ?(/|per ).+",
+    re.IGNORECASE,
+)
 
 
 def given_header(sheet: Sheet, line: int) -> Row | None:
@@ -32,10 +39,10 @@ def find_header(
         naming_time = [row for row in candidates if _best_time_rank(row, numeric)]
         if naming_time:
             best = max(naming_time, key=lambda row: _merit(row, numeric, width))
-            return _joined_with_next(best, above)
+            return _names_over_units(best, above, numeric) or _joined_with_next(best, above)
     for row in [*reversed(above), *last_comment]:
         if _names_the_columns(row, numeric, width):
-            return row
+            return _names_over_units(row, above, numeric) or row
     return None
 
 
@@ -80,6 +87,27 @@ def _names_the_columns(row: Row, numeric: list[int], width: int) -> bool:
     first_cell = row.at(numeric[0])
     is_data = bool(first_cell) and not is_text(first_cell)
     return len(named) >= needed and not is_too_wide and not is_data
+
+
+def _names_over_units(row: Row, above: list[Row], numeric: list[int]) -> Row | None:
+    """Return the true header if `row` gives only units: ", hare, lynx" over "year, kg, kg"."""
+    over = next((other for other in above if other.line == row.line - 1), None)
+    time, *values = numeric
+    if over is None or not values:
+        return None
+    if over.at(time) and (time_rank(row.at(time)) or len(values) < 2):
+        return None  # It may be a line of metadata, such as "Site, Kluane".
+    names = {key(over.at(i)) for i in values if is_text(over.at(i)) and not _is_unit(over.at(i))}
+    units = [row.at(i) for i in values]
+    are_alike = len(units) > 1 and len(set(units)) == 1
+    are_units = are_alike or all(is_missing(cell) or _is_unit(cell) for cell in units)
+    if len(names) < len(values) or not are_units:
+        return None
+    return Row(over.line, [cell or row.at(i) for i, cell in enumerate(over.cells)])
+
+
+def _is_unit(cell: str) -> bool:
+    return len(cell) <= QUOTED_LENGTH and bool(_UNIT.fullmatch(cell))
 
 
 def _joined_with_next(header: Row, above: list[Row]) -> Row:

@@ -13,6 +13,7 @@ from .cells import Column, Table, is_text, key, mostly_numeric
 from .choosing import chosen
 from .numbers import parse_numbers, refuse_likely_code, shown_decimal, without_missing
 from .times import from_parts, parse_dates, with_centuries, with_time_of_day
+from .totals import without_totals
 
 
 class Choices(NamedTuple):
@@ -97,6 +98,10 @@ def long_rows(table: Table, clock: list[int], choices: Choices, notes: list[str]
         for name, rows in wanted.items():
             part = {"time": times[rows], "value": numbers[rows], "line": lines[rows]}
             parts[name] = pd.DataFrame({"series": name} | part)
+
+    if table.sheet.aliases and choices.series is None and not choices.value:
+        parts = without_totals(parts, table.sheet.aliases, notes)
+        rows_of = {name: rows_of[name] for name in rows_of if name in parts}
 
     read = [others[values[k]] for k in dict.fromkeys(k for k, _ in rows_of.values())]
     label_columns = [others[i] for i in labels]

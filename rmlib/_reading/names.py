@@ -30,6 +30,7 @@ INDEX = {"x", "id", "row", "rownames", "index", "unnamed 0", "column 1", "no", "
 BOOKKEEPING = {"id", "row", "rownames", "lat", "latitude", "lon", "long", "longitude", "quarter"}
 BOOKKEEPING |= {"season", "effort", "se", "sd", "lower", "upper", "notes", "comments", *PER_YEAR}
 BOOKKEEPING |= {"sample size", "nobs", "n obs", "n samples", "n traps", "trap nights"}
+BOOKKEEPING |= {"trapnights"}
 
 
 _LONGEST_NAME = 200  # Characters beyond these are ignored, which keeps the patterns quick.

@@ -4,8 +4,19 @@ import re
 from collections import Counter
 from itertools import combinations, pairwise
 
-from .._messages import option
-from .cells import Row, Sheet, Table, count_numeric, is_date, is_numeric, is_text, key
+from .._messages import listed, option
+from .cells import (
+    QUOTED_LENGTH,
+    Row,
+    Sheet,
+    Table,
+    count_numeric,
+    is_date,
+    is_missing,
+    is_numeric,
+    is_text,
+    key,
+)
 from .names import MONTH_NAMES, TimeRank, time_rank
 
 _YEAR_HEADING = re.compile(r"[XY]?((?:1\d|20)\d\d)", re.IGNORECASE)  # R writes X1990.
@@ -25,7 +36,7 @@ def with_time_downwards(sheet: Sheet, notes: list[str]) -> Sheet:
         years = {column: match[1] for column, match in enumerate(matches) if match}
         if _mostly_even([float(year) for year in years.values()]):
             notes.append(f"The years run along {sheet.word} {row.line}, with a series below each.")
-            return _transposed(below, years, "year")
+            return _transposed(row, below, years, "year", notes)
         if _heads_series_with_times(row, below, sheet.word):
             return with_header_as_time(sheet, row.line, notes)
         if count_numeric(row.cells) >= _NUMBERS_IN_DATA:
@@ -39,7 +50,7 @@ def with_header_as_time(sheet: Sheet, line: int | None, notes: list[str]) -> She
         times = _times_in(row, any_prefix=True)
         if len(times) >= 3 and line in (None, row.line):
             notes.append(f"The times run along {sheet.word} {row.line}, with a series below each.")
-            return _transposed(sheet.rows[index + 1 :], times, "time")
+            return _transposed(row, sheet.rows[index + 1 :], times, "time", notes)
     raise ValueError("its header holds no times, such as 0, 7, 14 or day1, day2, day3")
 
 
@@ -110,10 +121,16 @@ def _mostly_even(times: list[float]) -> bool:
     return count > len(steps) / 2 and (abs(step) == 1 or is_in_order)
 
 
-def _transposed(rows: list[Row], times: dict[int, str], heading: str) -> Sheet:
+def _transposed(
+    header: Row, rows: list[Row], times: dict[int, str], heading: str, notes: list[str]
+) -> Sheet:
     """Make a row for each time. `times` gives the time that heads each column."""
     series = [row for row in rows if any(is_numeric(row.at(column)) for column in times)]
-    labels = [[row.at(column) for column in range(min(times))] for row in series]
+    untimed = _untimed_columns(header, series, times)
+    if untimed:
+        shown = [f'{column + 1} ("{header.at(column)[:QUOTED_LENGTH]}")' for column in untimed]
+        notes.append(f"Skipped numbers whose heading is not a time: column {listed(shown)}.")
+    labels = [[row.at(column) for column in range(min([*times, *untimed]))] for row in series]
     telling = _telling_columns(labels)
     names = []
     aliases = {}
@@ -127,6 +144,22 @@ def _transposed(rows: list[Row], times: dict[int, str], heading: str) -> Sheet:
         transposed.append(Row(column + 1, [time, *values]))
     # Messages point at the file's own columns.
     return Sheet(transposed, word="column", aliases=aliases)
+
+
+def _untimed_columns(header: Row, series: list[Row], times: dict[int, str]) -> list[int]:
+    """Find the columns of numbers that come after the labels, but have no time above them."""
+
+    def holds_numbers(column: int) -> bool:
+        return any(is_numeric(row.at(column)) for row in series)
+
+    def lacks_a_name(column: int) -> bool:
+        return is_missing(header.at(column)) or header.at(column)[0].isdigit()  # "1990*"
+
+    start = min(times)
+    while start > 1 and lacks_a_name(start - 1) and holds_numbers(start - 1):
+        start -= 1  # The very first column is a label, with a heading or without.
+    width = max((len(row.cells) for row in series), default=0)
+    return [i for i in range(start, width) if i not in times and holds_numbers(i)]
 
 
 def _telling_columns(labels: list[list[str]]) -> tuple[int, ...]:

@@ -131,7 +131,7 @@ def read_series(
     try:
         if isinstance(source, pd.DataFrame):
             notes += source.attrs.get("notes", [])
-            cells = frame_sheet(source)
+            cells = frame_sheet(source, notes)
             header = 1
         else:
             cells = _load(Path(source).expanduser(), sheet, encoding, separator, notes)

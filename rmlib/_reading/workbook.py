@@ -55,12 +55,17 @@ def workbook_sheet(data: bytes, name: str | None, notes: list[str]) -> Sheet:
     return Sheet(sheets[title].rows, first_year=first_year)
 
 
-def frame_sheet(frame: pd.DataFrame) -> Sheet:
+def frame_sheet(frame: pd.DataFrame, notes: list[str]) -> Sheet:
     """Lay a DataFrame out as a worksheet, with its index unless that only numbers the rows."""
     if frame.index.names != [None] or not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index()
     elif frame.shape[1] == 1 or frame.index.min() >= _EARLIEST_YEAR:
         frame = frame.reset_index(names="")
+    for position, dtype in enumerate(frame.dtypes):
+        if pd.api.types.is_timedelta64_dtype(dtype):
+            notes.append(f'Read "{frame.columns[position]}" as a number of days.')
+            frame = frame.copy()
+            frame.isetitem(position, (frame.iloc[:, position] / pd.Timedelta(days=1)).to_numpy())
     values = [frame.columns, *frame.itertuples(index=False)]
     return Sheet([Row(n, [_cell(value) for value in row]) for n, row in enumerate(values, 1)])
 

@@ -243,3 +243,71 @@ def test_whole_numbers_written_with_a_point_keep_their_roles(read):
     assert read({"": skipping, "Hrs": range(0, 120, 12), "cells": LYNX}).value.tolist() == LYNX
     halves = {"year": np.repeat(YEARS[:5], 2), "season": [1.0, 2.0] * 5, "voles": LYNX}
     assert read(halves).time[1] == 1990.5
+
+
+OTHER = [3 + value % 17 for value in LYNX]
+BOTH = np.add(LYNX, OTHER).tolist()
+
+
+def lines(*rows):
+    return "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+WIDE = lines(["species", *YEARS], ["lynx", *LYNX], ["hare", *OTHER])
+
+
+@pytest.mark.parametrize(
+    ("label", "values"),
+    [("Total", BOTH), ("TOTAL:", SIZES), ("Total pelts", BOTH), ("Mean", np.divide(BOTH, 2))],
+)
+def test_a_wide_tables_total_is_no_series_unless_it_is_asked_for(read, label, values):
+    text = WIDE + lines([label, *values])
+    table = read(text)
+    assert table.series.unique().tolist() == ["lynx", "hare"]
+    assert label not in table.attrs["columns"] and f'series="{label}"' in table.attrs["notes"][-1]
+    assert read(text, series=label).value.tolist() == list(values)
+
+
+@pytest.mark.parametrize("label", ["Min River", "Max Lake", "Total rainfall"])
+def test_a_row_that_only_sounds_like_a_total_is_a_series(read, label):
+    assert read(WIDE + lines([label, *SIZES])).series.unique().tolist() == ["lynx", "hare", label]
+
+
+@pytest.mark.parametrize("heading", ["", "NA", "1994?"])
+@pytest.mark.parametrize("place", [0, 4, 9])
+def test_a_wide_tables_column_without_a_time_is_noted(read, heading, place):
+    years = [*YEARS[:place], heading, *YEARS[place + 1 :]]
+    table = read(lines(["species", *years], ["lynx", *LYNX]))
+    assert table.series.unique().tolist() == ["lynx"]
+    assert table.value.tolist() == LYNX[:place] + LYNX[place + 1 :]
+    assert f'not a time: column {place + 2} ("{heading}")' in table.attrs["notes"][-1]
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        ",lynx,hare\nyear,pelts,pelts\n",
+        ",lynx,hare\nyr,ind/ha,ind/km2\n",
+        ",lynx,hare\n,n per trap,kg\n",
+        ",lynx,hare\nyear,,\n",
+        "when,lynx,hare\nAD,thousands,hundreds\n",
+        ",Site A,Site B\nyear,lynx,hare\n",
+        ",ind/ha,ind/km2\nyear,lynx,hare\n",
+    ],
+)
+def test_units_are_not_taken_for_names(read, top):
+    table = read(top + lines(*zip(YEARS, LYNX, OTHER, strict=True)))
+    assert table.series.unique().tolist() == ["lynx", "hare"]
+    assert table.time.tolist() == YEARS * 2 and table.value.tolist() == LYNX + OTHER
+
+
+def test_metadata_above_a_header_is_not_taken_for_names(read):
+    table = read("Site,Kluane\nyear,ind/ha\n" + lines(*zip(YEARS, LYNX, strict=True)))
+    assert table.series.unique().tolist() == ["ind/ha"]
+
+
+def test_durations_are_read_as_days():
+    counts = pd.Series(LYNX, pd.to_timedelta(12 * np.arange(10), "h"))
+    report = rmlib.measure_cycles(counts, surrogates=19)
+    assert report.samples.time.tolist() == (np.arange(10) / 2).tolist()
+    assert report.notes == ['Read "time" as a number of days.']
