@@ -18,6 +18,7 @@ _ENOUGH_PERIODS = 6
 _FEWEST_SAMPLES_IN_PERIOD = 4
 _AGREEMENT = 1.25  # the factor by which the peaks' period may differ from the spectrum's
 _PAUSE = 2.5  # in periods
+_MOST_FROM_SMOOTHING = 0.15  # of the mean period. One doubtful peak in ten changes it by less.
 _MOST_JITTER = 0.085  # of a period. Beyond it, error begins to add whole peaks or to hide them.
 _MOST_FROM_ERROR = 0.6  # of the periods' variance
 _RAW = "raw=True (--raw)"
@@ -125,6 +126,19 @@ def about_the_spectrum(
             "mean and the CV. See the plot."
         ]
     return []
+
+
+def about_smoothing(summary: dict, peaks: Peaks) -> list[str]:
+    """Report a mean period that hangs on how much the series was smoothed."""
+    if not peaks.other_means:
+        return []
+    less, more = peaks.other_means
+    if not abs(more - less) > _MOST_FROM_SMOOTHING * summary["mean_period"]:
+        return []
+    return [
+        f"Some peaks are in doubt: the mean period is {less:.3g} with a little less smoothing, and "
+        f"{more:.3g} with a little more. The standard errors leave that out. See the plot."
+    ]
 
 
 def against_a_cv(summary: dict, cv_of_peaks: float, peaks: Peaks, test: Periodicity) -> list[str]:

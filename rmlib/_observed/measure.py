@@ -88,6 +88,8 @@ def measure_series(name: str, rows: pd.DataFrame, settings: CycleSettings) -> Se
     max_gap = _widest_bridged(step, rhythm.period, settings)
     stretch = np.cumsum(np.diff(times, prepend=times[:1]) > max_gap * (1 + _SLACK))
     peaks = find_peaks(times, levels, stretch, rhythm, settings)
+    if peaks.cutoff:  # Report the period that guided the smoothing.
+        rhythm = rhythm._replace(test=rhythm.test._replace(period=rhythm.period))
     samples["stretch"] = stretch
     samples["level"] = levels - peaks.removed - rhythm.season
 
@@ -118,6 +120,7 @@ def measure_series(name: str, rows: pd.DataFrame, settings: CycleSettings) -> Se
         *cautions.about_gaps(samples, times, step, len(rows) - len(counted), settings),
         *cautions.about_values(times, values, levels, settings, rhythm, peaks),
         *cautions.about_the_spectrum(summary, whole, rhythm.test, peaks),
+        *cautions.about_smoothing(summary, peaks),
         *no_cv,
         *cautions.about_periods(summary, settings),
     ]

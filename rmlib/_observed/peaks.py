@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._series.peak_rules import SMOOTHED_FALL, least_fall, peak_spans
-from .._series.periodicity import usual_step
+from .._series.periodicity import on_grid, usual_step
+from .._series.red_noise import most_error_in_quasi_cycle
 from .._series.smoothing import (
     error_about_curve,
+    error_about_shape,
     error_in_slope,
     roughness,
     smooth_curve,
@@ -33,6 +35,12 @@ _MOST_ERROR = 1.5  # times the roughness, which is itself uncertain
 _SLIGHT = 0.35  # Up to this error, peaks that the curve confirms are kept as they are.
 _CONFIRMED = 0.4  # in steps. Dating peaks to the nearest sample scatters them by 0.29.
 
+_LEFT_BY_SHAPE = 0.75  # A shape that leaves this share of the error's sd explains half the wiggles.
+_HARMLESS_ABOUT_SHAPE = 0.3  # It includes the ways in which one cycle's shape differs from another.
+_HARMLESS_AT_MOST = 0.25  # for the upper end of the error's confidence interval
+_MOST_FITTED = 1000  # samples, which bounds the work
+_OTHER_SMOOTHING = 1.25  # the factor by which the cutoff is varied, to see whether it matters
+
 
 class Peaks(NamedTuple):
     """Peaks, and how they were found.
@@ -50,6 +58,8 @@ class Peaks(NamedTuple):
         the sd that it gives to a peak's time.
     curve
         That curve's times and levels, with a NaN after each stretch.
+    other_means
+        The mean period with less smoothing, and with more.
     """
 
     times: np.ndarray
@@ -60,11 +70,17 @@ class Peaks(NamedTuple):
     error: float = np.nan
     jitter: float = 0.0
     curve: tuple[np.ndarray, np.ndarray] | None = None
+    other_means: tuple[float, ...] = ()
 
     def periods(self) -> np.ndarray:
         """Return the period that each peak ends, or NaN for the first of a stretch."""
         is_first = np.diff(self.stretch, prepend=-1) > 0
         return np.where(is_first, np.nan, np.diff(self.times, prepend=np.nan))
+
+    def mean_period(self) -> float:
+        """Return the mean of the whole periods, or NaN if there is none."""
+        periods = self.periods()
+        return np.nan if np.isnan(periods).all() else float(np.nanmean(periods))
 
 
 def find_peaks(
@@ -91,11 +107,16 @@ def find_peaks(
     if spread <= 1e-9 * np.abs(levels).max():
         return plain  # Only rounding error is left.
     error = roughness(rest - rhythm.trend) / spread
-    if np.isnan(rhythm.period):
-        return plain._replace(is_rough=error > _HARMLESS)
-
     widths = np.diff(times)[np.diff(stretch) == 0]
     step = float(widths.mean())
+
+    def unsmoothed(peaks: Peaks, cycle: np.ndarray, error: float) -> Peaks:
+        is_rough = error > _HARMLESS and not _is_shape(times, cycle, parts, step, peaks)
+        return peaks._replace(is_rough=is_rough)
+
+    if np.isnan(rhythm.period):
+        return unsmoothed(plain, (rest - rhythm.trend) / spread, error)
+
     in_period = rhythm.period / step
     slow = _slow_changes(times, rest, rhythm)
     slow_share = slow.var() / rest.var()
@@ -106,10 +127,14 @@ def find_peaks(
     cycle = (rest - removed) / (rest - removed).std()
     error = roughness(cycle)
     if in_period < _FEWEST_IN_PERIOD:
-        return exact._replace(is_rough=error > _HARMLESS)
+        return unsmoothed(exact, cycle, error)
 
     removed = slow if slow_share > _SLOW_SHARE["rough"] else nothing
-    smoothed = _on_curve(times, rest, removed, parts, step, rhythm.period, settings.prominence)
+    less, smoothed, more = (
+        _on_curve(times, rest, removed, parts, step, factor * rhythm.period, settings.prominence)
+        for factor in (1 / _OTHER_SMOOTHING, 1, _OTHER_SMOOTHING)
+    )
+    smoothed = smoothed._replace(other_means=(less.mean_period(), more.mean_period()))
     if widths[widths > GAP_IN_STEPS * usual_step(times)].sum() > _MOSTLY_GAPS * widths.sum():
         return smoothed  # Many peaks fall in gaps, where only a curve can date them.
     if _is_harmless(cycle, in_period):
@@ -120,7 +145,11 @@ def find_peaks(
             and spikiness(cycle) > _HARMLESS
         )
         return smoothed if has_spikes else exact
-    return exact if error < _SLIGHT and _confirms(smoothed, exact, step) else smoothed
+    if error < _SLIGHT and _confirms(smoothed, exact, step):
+        return exact
+    if _is_shape(times, cycle, parts, step, exact) or _is_shocks(times, cycle, rhythm.period):
+        return exact
+    return smoothed
 
 
 def _is_harmless(cycle: np.ndarray, in_period: float) -> bool:
@@ -129,6 +158,38 @@ def _is_harmless(cycle: np.ndarray, in_period: float) -> bool:
     if roughness(cycle) > _HARMLESS:
         return False
     return harmless_on_top >= _HARMLESS or roughness(cycle, _TOP) <= harmless_on_top
+
+
+def _is_shape(
+    times: np.ndarray, cycle: np.ndarray, parts: list[np.ndarray], step: float, peaks: Peaks
+) -> bool:
+    """Say whether a series of sd 1 is rough from the shape of its cycles, and hardly from error."""
+    if np.isnan(peaks.mean_period()):
+        return False
+    period = float(np.nanmedian(peaks.periods()))
+    cutoff = _CUTOFF * max(period, _FEWEST_IN_PERIOD * step)
+    residuals = []
+    states = []
+    for rows in parts:
+        if len(rows) > 2:
+            grid, curve = smooth_curve(times[rows], cycle[rows], cutoff)
+            # For the wave A cos ωt, the level less i × slope / ω is A exp(iωt).
+            state = curve - cycle.mean() - 1j * np.gradient(curve, grid) * period / (2 * np.pi)
+            inner = rows[1:-1]  # The curve is unsure at its ends.
+            residuals.append(cycle[inner] - np.interp(times[inner], grid, curve))
+            states.append(np.interp(times[inner], grid, state))
+    wiggles = np.concatenate(residuals)
+    error = error_about_shape(wiggles, np.concatenate(states), step, cutoff)
+    harmless = min(_HARMLESS_ABOUT_SHAPE, _HARMLESS_IN_PERIOD * step / period)
+    return error < min(harmless, _LEFT_BY_SHAPE * error_about_curve(wiggles, step, cutoff))
+
+
+def _is_shocks(times: np.ndarray, cycle: np.ndarray, period: float) -> bool:
+    """Say whether a series is rough from the shocks that drive it, and hardly from error."""
+    grid, step = on_grid(times[:_MOST_FITTED], cycle[:_MOST_FITTED])
+    if not _FEWEST_IN_PERIOD <= period / step <= _HARMLESS_IN_PERIOD / _HARMLESS:
+        return False
+    return most_error_in_quasi_cycle(grid[:_MOST_FITTED], period / step) < _HARMLESS_AT_MOST
 
 
 def _slow_changes(times: np.ndarray, levels: np.ndarray, rhythm: Rhythm) -> np.ndarray:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._series.peak_rules import peak_times
 from .._series.periodicity import FEWEST_SAMPLES, Periodicity, usual_step, wavelet_test
 from .settings import CycleSettings
 
@@ -14,6 +15,7 @@ _SEASON_SHARE = 0.1
 _HARMONICS = 3  # of the year
 _FEWEST_YEARS = 4
 _LONGER = 1.5  # in years: a shorter cycle is the seasons' own
+_NEAR_MULTIPLE = 0.1  # The wavelets' periods are 9% apart.
 _YEAR = {"years": (1.0,), "days": (365.25,), "": (1.0, 12.0, 52.0, 365.25)}  # in each unit of time
 _CALENDAR = (1000, 2100)  # Times between these are years.
 
@@ -32,7 +34,7 @@ class Rhythm(NamedTuple):
     @property
     def period(self) -> float:
         """The period that may guide the search for peaks, or NaN."""
-        return self.test.period if is_plausible(self.test) else np.nan
+        return self.test.crest if is_plausible(self.test) else np.nan
 
 
 def is_plausible(test: Periodicity) -> bool:
@@ -66,7 +68,8 @@ def find_rhythm(
     if seasons and seasons[year].var() > _SEASON_SHARE * rest.var():
         beneath = test(np.column_stack([parabola, _waves(times, year)]))
         is_ample = (rest - seasons[year]).var() > _SEASON_SHARE**2 * rest.var()
-        if is_ample and beneath.is_periodic and beneath.period > _LONGER * year:
+        is_longer = beneath.is_periodic and beneath.period > _LONGER * year
+        if is_ample and is_longer and not _is_harmonic(rest, seasons[year], beneath.period / year):
             return Rhythm(beneath, trend, seasons[year], year)
     return Rhythm(test(parabola), trend, nothing, np.nan)
 
@@ -80,6 +83,17 @@ def breaks_yearly(times: np.ndarray, unit: str) -> bool:
         if np.diff(angles, append=angles[0] + 1).max() > _LONGER * usual_step(times) / year:
             return True
     return False
+
+
+def _is_harmonic(levels: np.ndarray, season: np.ndarray, years: float) -> bool:
+    """Say whether a `season` is only a part of the shape of a cycle that lasts so many `years`.
+
+    A cycle with a sharp crash has waves of a half and a third of its period. They add no peaks.
+    """
+    if min(abs(years / multiple - 1) for multiple in (2, 3)) > _NEAR_MULTIPLE:
+        return False
+    with_it, without = (len(peak_times(one, log=False)) for one in (levels, levels - season))
+    return with_it <= without + 1  # One at an end of the record may come or go.
 
 
 def _years(times: np.ndarray, unit: str) -> list[float]:

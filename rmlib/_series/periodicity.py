@@ -26,11 +26,16 @@ _TIE = 1e-9  # Statistics closer than this differ by rounding error alone.
 
 
 class Periodicity(NamedTuple):
-    """The period that stands out most from red noise, and the two p-values."""
+    """The period that stands out most from red noise, and the two p-values.
+
+    `crest` is the period of greatest power near it. On a broad hump of power, the first moves
+    with the surrogates that were drawn and leans to short periods, and the crest does neither.
+    """
 
     period: float
     p_shuffled: float
     p_red_noise: float
+    crest: float = np.nan
 
     @property
     def is_periodic(self) -> bool:
@@ -80,7 +85,9 @@ def wavelet_test(
         part = _test(times[rows], levels[rows], surrogates, rng, raw, fixed[rows])
         if np.isnan(whole.period) or (part.is_periodic and part.period < longest):
             best = part
-    return Periodicity(best.period, min(2 * best.p_shuffled, 1), min(2 * best.p_red_noise, 1))
+    return best._replace(
+        p_shuffled=min(2 * best.p_shuffled, 1), p_red_noise=min(2 * best.p_red_noise, 1)
+    )
 
 
 def _test(
@@ -120,7 +127,15 @@ def _test(
     periods = periods_tested(grid.size)
     power = global_power(grid[None, seen], seen)[0]
     best = int(excess.argmax()) if raw else _fundamental(periods, power, excess, seen.mean())
-    return Periodicity(step * float(periods[best]), p_shuffled, p_red_noise)
+    crest = step * float(periods[_crest(power, best)])
+    return Periodicity(step * float(periods[best]), p_shuffled, p_red_noise, crest)
+
+
+def _crest(power: np.ndarray, start: int) -> int:
+    """Return the highest local maximum of power within half an octave of `start`, or else that."""
+    tops, _ = signal.find_peaks(power, height=power[start])
+    near = [int(top) for top in tops if abs(top - start) <= _PER_OCTAVE / 2]
+    return max(near, key=lambda index: power[index], default=start)
 
 
 def _fundamental(periods: np.ndarray, power: np.ndarray, excess: np.ndarray, sampled: float) -> int:

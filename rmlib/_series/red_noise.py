@@ -11,6 +11,9 @@ from scipy import fft, signal
 _MOST_MEMORY = 0.999  # At 1, red noise has no stationary distribution.
 _MEMORIES = 1 - np.geomspace(1, 0.002, 48)
 _ERROR_SHARES = np.array([0, 0.003, 0.01, 0.025, *np.arange(0.05, 1, 0.05)])
+_DAMPINGS = 1 - np.geomspace(0.5, 0.01, 12)
+_NEAR_PERIODS = np.geomspace(0.8, 1.25, 11)
+_CHI_SQUARED = 2.71  # bounds a parameter on one side, with 95% confidence
 _LEAST_POWER = 1e-12  # keeps rounding error from making an expected power negative
 
 
@@ -38,6 +41,31 @@ def fit_red_noise(grid: np.ndarray, slowest: int = 1) -> RedNoise:
     Each model is judged by the periodogram that it would give on average, with this record's
     length and gaps. Only waves of `slowest` cycles in the record, or more, are used.
     """
+    misfit = _misfits(grid, _MEMORIES[:, None] ** np.arange(len(grid)), slowest)
+    share, memory = np.unravel_index(misfit.argmin(), misfit.shape)
+    if share == 0 or memory == 0:
+        return RedNoise(lag_one_memory(grid), 0.0)
+    return RedNoise(float(_MEMORIES[memory]), float(_ERROR_SHARES[share]))
+
+
+def most_error_in_quasi_cycle(grid: np.ndarray, period: float) -> float:
+    """Return the largest error, over the series' sd, that a damped cycle of about `period` allows.
+
+    A cycle that shocks keep going, an AR(2) process, is rough without any error. But its power
+    goes on falling towards short periods, where that of error is level. `period` is in steps.
+    """
+    angles = 2 * np.pi / np.maximum(period * _NEAR_PERIODS, 2.1)
+    angle, damping = (one.reshape(-1, 1) for one in np.meshgrid(angles, _DAMPINGS))
+    lags = np.arange(len(grid))
+    skew = (1 - damping**2) / (1 + damping**2) / np.tan(angle)
+    correlations = damping**lags * (np.cos(angle * lags) + skew * np.sin(angle * lags))
+    misfit = _misfits(grid, correlations, slowest=1).min(axis=1)
+    deviance = np.isfinite(grid).sum() * (misfit - misfit.min())
+    return float(np.sqrt(_ERROR_SHARES[deviance <= _CHI_SQUARED].max()))
+
+
+def _misfits(grid: np.ndarray, correlations: np.ndarray, slowest: int) -> np.ndarray:
+    """Return −2 ln(likelihood) for a sample, by error share and by row of `correlations`."""
     seen = ~np.isnan(grid)
     steps = len(grid)
     anomalies = np.where(seen, grid - np.nanmean(grid), 0)
@@ -46,17 +74,13 @@ def fit_red_noise(grid: np.ndarray, slowest: int = 1) -> RedNoise:
     # A periodogram's mean is the transform of the covariances, each counted once for every
     # pair of samples that lie so far apart.
     pairs = signal.correlate(seen * 1.0, seen * 1.0)[steps - 1 :] / seen.sum()
-    covariances = pairs * _MEMORIES[:, None] ** np.arange(steps)
+    covariances = pairs * correlations
     red = 2 * fft.rfft(covariances).real[:, slowest:] - 1  # Both signs of lag, but lag 0 once.
     shares = _ERROR_SHARES[:, None, None]
     expected = np.maximum((1 - shares) * red + shares, _LEAST_POWER)
 
     variance = (observed / expected).mean(axis=-1)  # the best for each model
-    misfit = np.log(variance + _LEAST_POWER * observed.mean()) + np.log(expected).mean(axis=-1)
-    share, memory = np.unravel_index(misfit.argmin(), misfit.shape)
-    if share == 0 or memory == 0:
-        return RedNoise(lag_one_memory(grid), 0.0)
-    return RedNoise(float(_MEMORIES[memory]), float(_ERROR_SHARES[share]))
+    return np.log(variance + _LEAST_POWER * observed.mean()) + np.log(expected).mean(axis=-1)
 
 
 def lag_one_memory(grid: np.ndarray) -> float:

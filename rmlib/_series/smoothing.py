@@ -6,6 +6,7 @@ from scipy import linalg, special
 _ORDER = 3  # of the differences that the smoother keeps small
 _CELLS_IN_CUTOFF = 30
 _DIFFERENCES = (1, 2, 4, 6)
+_HARMONICS = 3  # of a cycle's shape, counting the cycle itself
 _MEDIAN_IN_SDS = 0.6745  # of the absolute value of a normal variable
 
 
@@ -47,6 +48,25 @@ def error_about_curve(residuals: np.ndarray, step: float, cutoff: float) -> floa
     kept_in_curve = 1 / (1 + (frequencies * cutoff / step) ** (2 * _ORDER))
     share_left = np.mean((1 - kept_in_curve) ** 2)
     return float(np.sqrt(np.mean(residuals**2) / share_left))
+
+
+def error_about_shape(
+    residuals: np.ndarray, state: np.ndarray, step: float, cutoff: float
+) -> float:
+    """Estimate the error's sd as `error_about_curve` does, but without what every cycle repeats.
+
+    A crash or a spike is too quick for the curve, but it comes at the same phase of each cycle,
+    and error does not. Each sample's `state` is a complex number: the cycle's height and phase.
+    """
+    turn = np.exp(1j * np.angle(state))
+    harmonics = np.column_stack([state * turn**k for k in range(_HARMONICS)])
+    shapes = np.hstack([harmonics.real, harmonics.imag])
+    left = residuals - shapes @ np.linalg.lstsq(shapes, residuals, rcond=None)[0]
+    # The curve has used up the waves longer than the cutoff, and each shape takes one more.
+    freedom = len(residuals) * (1 - 2 * step / cutoff)
+    if freedom <= shapes.shape[1]:
+        return np.inf
+    return error_about_curve(left, step, cutoff) / float(np.sqrt(1 - shapes.shape[1] / freedom))
 
 
 def error_in_slope(error: float, step: float, cutoff: float) -> float:

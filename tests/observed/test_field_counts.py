@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import integrate, signal
 
 import rmlib
 from benchmarks import calibration
@@ -72,6 +73,72 @@ def test_clean_series_keep_their_results_and_get_no_warning(rng, period):
         pd.testing.assert_frame_equal(report.peaks, raw.peaks)
         assert report.summary.cv_low.item() == raw.summary.cv_low.item()
         assert report.warnings == report.adjustments == {"series": []}
+
+
+@pytest.fixture(scope="module")
+def prey():
+    """The logarithm of the prey on the Rosenzweig–MacArthur cycle, as a function of its turns."""
+
+    def growth(_, logs):
+        x, y = np.exp(logs)
+        return 1 - x - 2 * y / (x + 0.15), x / (x + 0.15) - 0.6
+
+    path = integrate.solve_ivp(growth, (0, 150), [-1, -2], rtol=1e-8, dense_output=True).sol
+    return lambda turns: path(100 + 24.632 * (turns % 1))[0]
+
+
+def kept_as_it_is(counts):
+    report = rmlib.measure_cycles(counts, surrogates=39, resamples=100)
+    is_same = np.array_equal(report.peaks.time, rmlib.peak_times(counts))
+    return is_same and report.adjustments == {"series": []} and report.summary.cv.notna().item()
+
+
+@pytest.mark.parametrize("period", [5.2, 6.2])
+def test_a_crash_that_lasts_one_sample_is_not_counting_error(rng, prey, period):
+    courses = [prey(phase(rng, 60, period, 0.05)) for _ in range(10)]
+    assert all(kept_as_it_is(np.exp(course)) for course in courses)
+    blurred = [counted(rng, course / course.std(), error=0.5) for course in courses]
+    assert not any(map(kept_as_it_is, blurred))
+
+
+def test_a_crashs_harmonic_is_not_a_season(prey):
+    assert kept_as_it_is(np.exp(3 * prey(np.arange(300) / 24) + wave(np.arange(300) / 12)))
+
+
+def test_a_two_year_cycle_is_still_found_under_the_seasons(rng):
+    years = np.arange(240) / 12
+    row, _ = measure(counted(rng, wave(years / 2) + 2 * wave(years), 0.2).set_axis(1980 + years))
+    assert row.mean_period == pytest.approx(2, rel=0.03)
+
+
+def damped_cycles(rng, count, steps, period, damping):
+    weights = [1, -2 * damping * np.cos(2 * np.pi / period), damping**2]
+    levels = signal.lfilter([1], weights, rng.standard_normal((count, steps + 100)))[:, 100:]
+    return levels / levels.std()
+
+
+def test_the_shocks_that_drive_a_cycle_are_not_counting_error(rng):
+    courses = damped_cycles(rng, 20, 200, period=7, damping=0.8)
+    assert sum(kept_as_it_is(np.exp(course)) for course in courses) >= 16
+    assert not any(kept_as_it_is(counted(rng, course, error=0.5)) for course in courses[:8])
+
+
+def test_the_period_of_a_broad_spectrum_does_not_hang_on_the_surrogates(rng):
+    for course in damped_cycles(rng, 6, 300, period=8, damping=0.8):
+        counts = counted(rng, course, error=0.5)
+        rows = [rmlib.measure_cycles(counts, surrogates=39, seed=i).summary for i in range(4)]
+        assert pd.concat(rows).mean_period.nunique() == 1
+
+
+def test_a_period_that_hangs_on_the_smoothing_gets_a_warning(rng):
+    broad = counted(rng, damped_cycles(rng, 1, 2000, period=8, damping=0.7)[0], error=0.7)
+    row, said = measure(broad)
+    less, more = (
+        np.diff(rmlib.peak_times(broad, smooth=factor * row.smoothing)).mean()
+        for factor in (0.8, 1.25)
+    )
+    assert f"is {less:.3g} with a little less smoothing, and {more:.3g} with" in said
+    assert "in doubt" not in measure(counted(rng, wave(np.arange(300) / 8), error=0.7))[1]
 
 
 def test_peak_times_can_smooth_as_the_report_did(rng):

@@ -166,7 +166,7 @@ def rejection_rates(memory, amplitude=0.0):
     times = np.delete(np.arange(60.0), [20, 21, 22, 40])
     series = noise[:, times.astype(int)] + amplitude * np.sin(2 * np.pi * times / 8)
     tests = [periodicity.wavelet_test(times, levels, 99, rng) for levels in series]
-    return (np.array(tests)[:, 1:] <= 0.05).mean(axis=0)
+    return (np.array(tests)[:, 1:3] <= 0.05).mean(axis=0)
 
 
 def test_white_noise_is_called_periodic_no_more_than_it_should_be():
