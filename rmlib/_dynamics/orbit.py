@@ -19,14 +19,17 @@ from .._checks import Array, SimulationError
 from .._symbolic.ramps import with_ramps
 from .chart import TOLERANCE
 from .flow import Flow
+from .windows import Windows
 
 _SMALLEST = 1e-300  # the absolute tolerance of a population that is not zero
 _LEAVING_ZERO = 1e-13  # and of one that is, as a share of the largest that it has been
 _NO_RATE = 1e-290  # what the floor under a logarithm can feign
 _INSTANT = 1e-9  # a population that will be gone in this share of the time so far is gone
 
+_NARROWEST_WINDOW = 1e-9  # as a share of the duration
+
 _STEPS_BETWEEN_REVIEWS = 500
-_MANY_STEPS = 30_000  # if fewer than these remain, no change of solver is worth while
+_MANY_STEPS = 3000  # if fewer than these remain, no change of solver is worth while
 _HOPELESS_STEPS = 1e7
 _SMALL_SHARE = 0.01  # of a population's size, which sets the width of a ramp at zero
 _STIFF = 2.5  # step × fastest rate, above which stability and not accuracy limits DOP853
@@ -60,12 +63,14 @@ class Orbit:
         self.held: dict[str, float] = {}
         self._sampled = 0
         self._plain = ~flow.logged & np.isin(equations.variables, equations.populations)
+        self._is_tally = np.array([x not in equations.symbols for x in equations.variables])
         self._has_plain = bool(self._plain.any())
         self._largest = self.u
         # The size of a population that has yet to be above zero
         self._unit = min(np.abs(flow.densities(self.u)).max() or 1.0, 1.0)
         self._method: type[OdeSolver] = DOP853
         self._has_ramps = False
+        self._windows = Windows(flow)
         self._step: float | None = None  # the last that a solver chose
         self._span = (0.0, duration)
         self._steps = 0
@@ -101,6 +106,10 @@ class Orbit:
             if solver.status == "failed":
                 self._recover(has_moved=self.t > origin)
                 return
+            if stop := self._earlier_stop(solver, origin):
+                while self.t < stop:
+                    self._follow(stop)
+                return
             self.t = end if solver.status == "finished" else origin + solver.t
             self._sample(solver, origin, self.t)
             self.u = solver.y
@@ -111,6 +120,12 @@ class Orbit:
                 return
             if self._has_plain:
                 solver.atol = self._absolute_tolerance()
+
+    def _earlier_stop(self, solver: OdeSolver, origin: float) -> float | None:
+        """Where to stop instead, if the step just taken may have passed over a window."""
+        if self._has_ramps or solver.t - solver.t_old < _NARROWEST_WINDOW * self.duration:
+            return None
+        return self._windows.first_passed(solver, origin)
 
     def _new_solver(self, duration: float) -> OdeSolver:
         origin = self.t
@@ -134,6 +149,8 @@ class Orbit:
         self._largest = np.maximum(self._largest, self.u)
         usual = np.where(self._largest > 0, self._largest, self._unit)
         for_population = np.where(self.u > 0, 0.0, _LEAVING_ZERO * usual) + _SMALLEST
+        if self._has_ramps:  # a ramp magnifies rounding, which a tally near zero must not chase
+            for_population[self._is_tally] = self._tolerance * self._unit
         return np.where(self._plain, for_population, self._tolerance * self._scales)
 
     def _sample(self, solver: OdeSolver, origin: float, reached: float) -> None:

@@ -24,6 +24,8 @@ class History:
     highest: Array | None = None
     previous: Array | None = None  # their last sample
     is_last: bool = True
+    # For each threshold that has been asked of a stream, the first falls so far. It is shared.
+    falls: dict[float, Array] = dataclasses.field(default_factory=dict)
 
     def after(self, samples: Array) -> "History":
         """The history of the stretch that follows these `samples`."""
@@ -91,6 +93,10 @@ def _falls(paths: "Paths", name: str, threshold: float) -> pd.DataFrame:
     else:
         was_reported = is_low(history.lowest) & ~is_low(history.start)
         never_rose = low.all(axis=0) & is_low(history.highest) & history.is_last
+    # One that started low may have risen and fallen before, which its lowest value does not tell.
+    earlier = history.falls.get(threshold, np.full(len(times), np.inf))
+    was_reported |= earlier < paths.t[0]
+    history.falls[threshold] = np.minimum(earlier, np.where(has_fallen, times, np.inf))
     survives = ~has_fallen & ~low[-1] & history.is_last
     table = pd.DataFrame({"path": np.arange(len(times)), "variable": name})
     table["time"] = np.where(never_rose, 0.0, times)

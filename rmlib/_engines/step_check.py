@@ -32,6 +32,7 @@ _LONGEST_STEP_IN_MEMORIES = 1.0
 
 _MOST_STEPS_IN_RERUN = 1_000_000
 _MOST_SHORTENINGS = 18  # to a millionth of the step
+_MOST_FURTHER = 6
 _MOST_SUBSTEPS = 2000
 
 
@@ -123,10 +124,22 @@ def _advice(ensemble: Ensemble, errors: Array) -> str:
         found = _errors(rerun.engine, rerun.sightings)
         failure = rerun.failure
         if failure is None and found.max(initial=0) <= _TOLERANCE_OF_ADVICE:
-            return f"Use step={shorter:g}"
+            return _for_whole_run(rerun, shorter, ensemble.reached)
         if ensemble.scheme is not None and shorter < engine.step / 500:
             break
     return ""
+
+
+def _for_whole_run(rerun: Ensemble, step: float, duration: float) -> str:
+    """Advise `step`, or a shorter one if its small errors build up, as on a neutral cycle."""
+    start = rerun.sightings[0]._replace(steps_after=_STEPS)
+    for shorter in itertools.islice(itertools.chain([step], _shorter_steps(step)), _MOST_FURTHER):
+        if duration / shorter > _MOST_STEPS_IN_RERUN:
+            break
+        substeps = max(int(duration / shorter / _STEPS), 1)
+        if _errors(rerun.engine, [start], shorter / step, substeps).max() <= _TOLERANCE / 2:
+            return f"Use step={shorter:g}"
+    return f"Use step={step:g}, and halve that to confirm, since small errors may build up"
 
 
 def _errors(

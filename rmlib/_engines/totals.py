@@ -21,6 +21,7 @@ Total = dict[str, float]  # the weight of each variable in it
 _TRIALS = 12
 _DIGITS = 6  # of a weight, so that the last bits of the linear algebra do not reach a path
 _NEGLIGIBLE = 1e-9
+_TINY = 1e-250  # its inverse does not overflow
 
 
 def sharing_noise(equations: Equations) -> list[list[str]]:
@@ -69,12 +70,26 @@ def restored(
     state: Mapping[str, Term], unbounded: Mapping[str, Term], totals: list[Total]
 ) -> dict[str, Term]:
     """`state`, with the totals that the populations would have if they were `unbounded`."""
-    state = dict(state)
-    for total in totals * (1 if len(totals) == 1 else 2):  # mending one can disturb another
-        excess = sum(w * (state[x] - unbounded[x]) for x, w in total.items())
-        # The most abundant populations give nearly all of it, and so the rare ones keep their law.
-        squares = sum((w * state[x]) ** 2 for x, w in total.items())
-        share = where(squares > 0, excess / squares, 0.0)
-        for x, w in total.items():
-            state[x] = maximum(state[x] - share * w * state[x] ** 2, 0.0)
-    return state
+    # The change is the least in the sum of (change / population)². So the most abundant give
+    # nearly all of it, and the rare ones keep their law.
+    squares = {x: state[x] ** 2 for x in unbounded}
+
+    def product(one: Mapping[str, Term], other: Mapping[str, Term]) -> Term:
+        return sum(one[x] * other[x] * squares[x] for x in one if x in other)
+
+    changes: dict[str, Term] = dict.fromkeys(unbounded, 0.0)
+    done: list[tuple[dict[str, Term], Term]] = []
+    for total in totals:
+        # Gram-Schmidt, so that mending this total disturbs none of the earlier ones
+        direction: dict[str, Term] = dict(total)
+        for earlier, inverse_norm in done:
+            overlap = product(direction, earlier) * inverse_norm
+            if not equals(overlap, 0):
+                direction |= {x: direction.get(x, 0.0) - overlap * w for x, w in earlier.items()}
+        norm = product(direction, direction)
+        inverse_norm = where(norm > _NEGLIGIBLE * product(total, total) + _TINY, 1 / norm, 0.0)
+        done.append((direction, inverse_norm))
+        excess = sum(w * (state[x] - unbounded[x]) for x, w in direction.items())
+        for x, w in direction.items():
+            changes[x] -= excess * inverse_norm * w * squares[x]
+    return dict(state) | {x: maximum(state[x] + change, 0.0) for x, change in changes.items()}

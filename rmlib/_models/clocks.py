@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 
 from .._symbolic.expression import Term, equals, symbol
-from .._symbolic.graph import substitute, symbols_in
+from .._symbolic.graph import merged, substitute, symbols_in
 from .._symbolic.source import evaluate
 from . import rows
 from .equations import Equations
@@ -15,7 +15,7 @@ def clocks(equations: Equations) -> dict[str, Term]:
     constants = equations.parameters.keys() - equations.noise.keys() - equations.tables.keys()
     found = {}
     for i, name in enumerate(equations.variables):
-        pace = equations.drift[i]
+        [pace] = merged([equations.drift[i]])
         amplitudes = equations.diffusion[i] if equations.diffusion else ()
         is_steady = symbols_in([pace]) <= constants and all(equals(g, 0) for g in amplitudes)
         if (

@@ -56,10 +56,15 @@ def substitute(terms: Iterable[Term], values: Mapping[str, Term]) -> list[Term]:
 
 
 def merged(terms: Iterable[Term]) -> list[Term]:
-    """`terms`, in which subexpressions that were recorded twice are one node."""
+    """`terms`, in which subexpressions that were recorded twice are one node.
+
+    A choice between two that are the same, as an `if` leaves in the other equations, is dropped.
+    """
     seen: dict[tuple, Expression] = {}
 
     def replace(node: Expression, operands: list[Term]) -> Term:
+        if node.operation == "where" and operands[1] is operands[2]:
+            return operands[1]
         key = [(id(term),) if isinstance(term, Expression) else term for term in operands]
         return seen.setdefault((node.operation, *key), Expression(node.operation, *operands))
 

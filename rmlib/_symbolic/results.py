@@ -4,6 +4,8 @@ import types
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from .expression import as_term
 
 # How the field of a named tuple may refer to the variable x
@@ -14,6 +16,8 @@ def tidy(result: Any, variables: Sequence[str] = ()) -> Any:
     """`result` as nested lists and dicts of terms. Labels decide the order of the `variables`."""
     if result is None:
         raise ValueError("it returns None. Is a return statement missing?")
+    if isinstance(result, np.matrix):
+        raise ValueError("it returns an np.matrix. Use np.array, and @ for a matrix product")
     if hasattr(type(result), "_fields"):
         result = _in_order(result, variables)
     elif hasattr(type(result), "iterrows"):  # a DataFrame, whose items would be its columns

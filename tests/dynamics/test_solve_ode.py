@@ -72,3 +72,29 @@ def test_a_harvest_of_an_empty_stock_takes_just_what_is_stocked(least):
     orbit = solve_ode(SDE(drift, start={"x": 1, "caught": 0}), 4, every=1)
     np.testing.assert_allclose(orbit.x, [1, 0.5, 0, 0, 0], atol=2e-6)
     np.testing.assert_allclose(orbit.caught, [0, 0.6, 1.2, 1.3, 1.4], atol=2e-6)
+
+
+def test_a_tally_may_start_on_the_threshold():
+    def drift(x):
+        catch = 2 * x * (x > 0.5)
+        return x * (1 - x) - catch, catch
+
+    last = solve_ode(SDE(drift, start={"x": 0.5, "caught": 0}), 40).iloc[-1]
+    np.testing.assert_allclose(last, [0.5, 10], rtol=1e-5)
+
+
+@pytest.mark.parametrize("duration", [10, 20, 300])
+@pytest.mark.parametrize("top", [0.52, 0.5001])
+def test_a_window_in_the_state_is_not_stepped_over(duration, top):
+    model = SDE(lambda L, n: (0.3 * (1 - L), -7.5 * n * (0.5 < L < top)), start={"L": 0.1, "n": 1})
+    survival = ((1 - top) / 0.5) ** (7.5 / 0.3)
+    assert solve_ode(model, duration, every=1).n.iloc[-1] == pytest.approx(survival, rel=1e-6)
+
+
+def test_a_season_may_be_told_by_an_oscillator():
+    def drift(x, c, s):
+        return -100 * x * (s > 0.9999), -2 * np.pi * s, 2 * np.pi * c
+
+    model = SDE(drift, start={"x": 1, "c": 1, "s": 0}, signed=["c", "s"])
+    survival = np.exp(-300 * np.arccos(0.9999) / np.pi)
+    assert solve_ode(model, 3, every=1).x.iloc[-1] == pytest.approx(survival, rel=1e-5)

@@ -230,3 +230,14 @@ def test_inflow_with_per_capita_noise_has_the_inverse_gamma_law():
     law = stats.invgamma(1 + 2 / 0.7**2, scale=2 / 0.7**2)
     assert_mean(x, 1)
     assert stats.kstest(x, law.cdf).pvalue > 1e-3
+
+
+def test_an_enzyme_keeps_both_of_its_totals_at_low_counts():
+    changes = np.array([[-1, 1, 0], [-1, 1, 1], [1, -1, -1], [0, 0, 1]])
+    model = SDE(
+        lambda S, E, C: changes @ [0.5 * S * E, C, C],
+        lambda S, E, C: changes * np.sqrt([0.5 * S * E, C, C]),
+        start={"S": 5, "E": 5, "C": 0, "P": 0},
+    )
+    S, E, C, P = at_end(model, 40, 200)
+    np.testing.assert_allclose([E + C, S + C + P], 5, rtol=0.01)

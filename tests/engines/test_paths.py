@@ -17,6 +17,7 @@ from rmlib import SDE, _progress, simulate
 
 DECAY = SDE(lambda x: -x, start={"x": 1})
 GBM = SDE(lambda x: -0.2 * x, lambda x: 0.5 * x, start={"x": 1})
+VISITS = rmlib.Network(lambda n: [(2, {"n": 1}), (3 * n, {"n": -1})], start={"n": 0})
 DEATHS = rmlib.Network(lambda n: [(n, {"n": -1})], start={"n": 3})
 
 
@@ -45,7 +46,7 @@ def test_a_population_that_starts_empty_must_rise_before_it_can_fall():
     assert dict(zip(found.variable, found.time, strict=True)) == {"a": 3, "b": 4, "c": 0}
 
 
-@given(st.integers(1, 25), st.sampled_from([(GBM, 0.3), (DEATHS, 1), (DEATHS, None)]))
+@given(st.integers(1, 25), st.sampled_from([(GBM, 0.3), (DEATHS, 1), (DEATHS, None), (VISITS, 0)]))
 def test_a_stream_reports_each_extinction_once(chunk, case):
     model, threshold = case
     options = {"every": 0.25, "paths": 12, "seed": 1}

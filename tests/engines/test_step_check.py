@@ -34,6 +34,11 @@ TOO_FAST = {
         120,
         {},
     ),
+    "neutral cycles": (
+        SDE(lambda x, y: (50 * x * (1 - y), 50 * y * (x - 1)), start={"x": 2, "y": 1}),
+        10,
+        {},
+    ),
     "a long step": (rmlib.RosenzweigMacArthur(), 60, {"step": 1}),
 }
 
@@ -43,7 +48,7 @@ def advised_step(run):
     with warnings.catch_warnings(), pytest.raises((UserWarning, rmlib.SimulationError)) as caught:
         warnings.simplefilter("error")
         run()
-    return float(re.search(r"is too long.*Use step=(\S+)$", str(caught.value))[1])
+    return float(re.search(r"is too long.*Use step=([\d.e-]+)", str(caught.value))[1])
 
 
 @pytest.mark.parametrize("name", TOO_FAST)

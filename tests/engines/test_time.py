@@ -73,6 +73,11 @@ def harvested(x, t):
     "model",
     [
         lambda: SDE(harvested, start={"x": 1}),
+        lambda: SDE(
+            lambda x, age, pace: (harvested(x, age), pace),
+            start={"x": 1, "age": 0},
+            parameters={"pace": 1},
+        ),
         lambda: SDE(lambda x, t: (harvested(x, t), 1), start={"x": 1, "t": 0}, signed=["t"]),
         lambda: SDE(lambda x, day: (harvested(x, day / 365), 365), start={"x": 1, "day": 0}),
     ],

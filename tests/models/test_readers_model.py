@@ -140,6 +140,7 @@ def test_the_jacobian_has_its_limit_where_the_chain_rule_gives_zero_times_infini
     ("make", "message"),
     [
         (lambda: SDE(lambda x, t: -x(t - 1), start={"x": 1}), "A delay.* is out of scope"),
+        (lambda: SDE(lambda x: np.array([[x]]).view(np.matrix), start={"x": 1}), "Use np.array"),
         (lambda: SDE(lambda x_lag: -x_lag, start={"x": 1}), "Delays are out of scope"),
         (lambda: SDE(lambda x, t: 2 * x[t - 1], start={"x": 1}), "So are maps and delays"),
         (lambda: SDE(lambda x: -x, start={"x": [1, 2]}), "Vector-valued variables are out of"),
