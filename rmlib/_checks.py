@@ -6,8 +6,9 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
-import psutil
 from numpy.typing import NDArray
+
+from ._limits import free_memory
 
 Array = NDArray[np.floating]
 Seed = int | Sequence[int]
@@ -117,7 +118,7 @@ def known(kind: str, names: Iterable[str], choices: Collection[str]) -> None:
 
 def require_memory(size: float, what: str, advice: str) -> None:
     """Refuse `size` bytes if that is more than half of the memory that is free."""
-    free = psutil.virtual_memory().available
+    free = free_memory()
     if size > free / 2:
         raise MemoryError(
             f"{what} would take {size / 1e9:,.1f} GB, more than half of the "

@@ -3,10 +3,11 @@
 import inspect
 import itertools
 import queue
+import uuid
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -102,6 +103,8 @@ class _Job:
     point: dict[str, Any]
     seed: tuple[int, ...]
     sweep: Sweep
+    # Dask takes two calls that look alike for one, and would return an earlier sweep's result.
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def __call__(self) -> pd.DataFrame:
         usual = enclosing_sweep.set(self.sweep)

@@ -1,5 +1,6 @@
 """Share work among threads, and stop all of it after an error or Ctrl-C."""
 
+import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
@@ -7,6 +8,8 @@ from contextvars import ContextVar
 from typing import NamedTuple, TypeVar
 
 import numba
+
+from .._limits import allowed_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -46,7 +49,10 @@ def is_in_sweep() -> bool:
 
 def default_threads() -> int:
     """One for each core, or this point's share of them within a sweep."""
-    return max(numba.config.NUMBA_NUM_THREADS // enclosing_sweep.get().points, 1)
+    cores = numba.config.NUMBA_NUM_THREADS
+    if "NUMBA_NUM_THREADS" not in os.environ:
+        cores = allowed_cores(cores)
+    return max(cores // enclosing_sweep.get().points, 1)
 
 
 def map_on_threads(

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -97,11 +98,32 @@ def test_dask_gives_the_same_bits_even_if_a_worker_dies(tmp_path):
         workers = client.run(os.getpid).values()
         assert_identical(sweep(last_states, executor=client.get_executor()), expected)
         assert_identical(sweep(mortal, executor=client.get_executor()), expected)
-        assert int(marker.read_text()) in workers
+        assert int(marker.read_text(encoding="utf-8")) in workers
         with pytest.raises(RuntimeError, match=r"a=0, seed=\(7, 1\), with ZeroDivisionError"):
             sweep(lambda a, seed: 1 / a, {"a": [1, 0]}, executor=client.get_executor())
         with pytest.raises(ValueError, match=r"client\.get_executor\(\)"):
             sweep(last_states, executor=client)
+
+
+def test_dask_does_not_return_the_results_of_an_earlier_sweep(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    data = tmp_path / "data"
+
+    def share(a, seed):
+        if a == 0:
+            time.sleep(0.2)  # so that the other point is done first
+        return 1 / (a + int(data.read_bytes()))
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+    with distributed.Client(
+        processes=False, protocol="tcp", n_workers=1, threads_per_worker=1, **options
+    ) as client:
+        data.write_bytes(b"0")
+        with pytest.raises(RuntimeError) as failure:  # like IPython, this keeps the futures alive
+            sweep(share, {"a": [1, 0]}, executor=client.get_executor())
+        data.write_bytes(b"1")
+        assert list(sweep(share, {"a": [1, 0]}, executor=client.get_executor()).value) == [0.5, 1]
+        assert "ZeroDivisionError" in str(failure.value)
 
 
 def test_a_failing_point_is_named():

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[2] / "rmlib"
-PLAIN_MODULES = ["_checks", "_files", "_messages", "_progress", "_style"]
+PLAIN_MODULES = ["_limits", "_checks", "_files", "_messages", "_progress", "_style"]
 ORDER = [
     *PLAIN_MODULES,
     "_symbolic",

@@ -6,7 +6,6 @@ engines' own loops are compiled once, and not again for each model.
 
 import functools
 import hashlib
-import importlib.util
 import sys
 import threading
 from types import ModuleType
@@ -14,11 +13,12 @@ from typing import Any
 
 import numba
 from llvmlite import ir
+from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
 from ..._checks import Array
-from ..._files import write_atomically
-from .jit import cache_folder, caching_for, jit
+from .cache import Cache
+from .jit import jit
 
 _loading = threading.Lock()
 
@@ -33,22 +33,19 @@ def load(source: str) -> int:
 def _compiled(source: str) -> Any:
     module = _as_module(source)
     pointer = numba.types.CPointer(numba.float64)
-    signature = numba.int64(pointer, pointer, numba.int64)
-    with caching_for(str(module.__file__)):
-        return numba.cfunc(signature, cache=True, error_model="numpy")(module.kernel)
+    signature = (pointer, pointer, numba.int64), numba.int64
+    # As numba.cfunc does, but with our cache.
+    kernel: Any = CFunc(module.kernel, signature, locals={}, options={"error_model": "numpy"})
+    kernel._cache = Cache(module.kernel, source)
+    kernel.compile()
+    return kernel
 
 
 def _as_module(source: str) -> ModuleType:
-    """Import `source` from a file named after its hash: numba caches only what is in a file."""
-    name = f"rmlib_kernel_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
-    file = cache_folder() / f"{name}.py"
-    if not file.exists():
-        write_atomically(file, source.encode())
-    spec = importlib.util.spec_from_file_location(name, file)
-    assert spec and spec.loader
-    module = importlib.util.module_from_spec(spec)
-    sys.modules[name] = module  # where numba looks for it on reading its cache
-    spec.loader.exec_module(module)
+    """Run `source` as a module that is named after its hash."""
+    module = ModuleType(f"rmlib_kernel_{hashlib.sha256(source.encode()).hexdigest()[:24]}")
+    sys.modules[module.__name__] = module  # where numba looks for it on reading the cache
+    exec(compile(source, f"<{module.__name__}>", "exec"), vars(module))
     return module
 
 
