@@ -1,4 +1,4 @@
-"""Writing a file so that it is never seen half-written."""
+"""Writing a file so that it is never seen half-written, and naming it in a message."""
 
 import os
 import uuid
@@ -14,3 +14,11 @@ def write_atomically(path: Path, content: bytes) -> None:
         os.replace(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def shown(path: Path) -> str:
+    """`path` from the working folder, or in full if it is on another of Windows' drives."""
+    try:
+        return os.path.relpath(path)
+    except ValueError:
+        return str(path)

@@ -1,133 +1,144 @@
 """Bring figures/ up to date, running only the notebooks whose inputs changed."""
 
-import hashlib
-import importlib.metadata
-import itertools
-import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
 from .._files import write_atomically
+from .._messages import counted, listed
 from .._notebook import scorecard
-from .._notebook.catalog import HOME, PACKAGE, Notebook, notebooks
-from .gallery import gallery
-from .images import same_picture
-from .runner import Job, run_jobs
-
-_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib")
+from .._notebook.catalog import Catalog, Notebook, gallery_links, is_checkout
+from . import ownership
+from .gallery import shows_only_generated_files
+from .inputs import Inputs
+from .runner import Job, Run, run_jobs
+from .stamps import Stamp, all_stamps, current_stamp, executed_copy, stamp_file, write_stamp
+from .summary import require_ours, summarise
 
 
 def build(chosen: Sequence[Notebook], folder: Path, *, force: bool, at_once: int) -> None:
     """Run the chosen notebooks that are out of date, then write the scorecard and gallery."""
-    shared = _shared_inputs()
-    inputs = {}
-    for notebook in chosen:
-        code = [cell["source"].encode() for cell in notebook.cells("code")]
-        inputs[notebook] = _digest([shared, *code])
-    finished = itertools.count(1)
-    stale = [n for n in inputs if force or not _is_current(n, folder, inputs[n])]
+    require_ours(folder)
+    catalog = Catalog(folder)
+    chosen = list(dict.fromkeys(chosen))
+    catalog.require_originals(chosen)
+    inputs = Inputs(folder)
+    stale = [n for n in chosen if force or not current_stamp(n, folder, inputs)]
+    just_run: dict[Notebook, Stamp] = {}
 
-    def collect(notebook: Notebook, results: Path, seconds: float) -> None:
-        _keep(notebook, results, folder, inputs[notebook])
-        print(f"[{next(finished)}/{len(stale)}] {notebook.name} ({seconds:.1f} s)", flush=True)
+    def collect(notebook: Notebook, run: Run) -> None:
+        just_run[notebook] = _keep(notebook, run, catalog, inputs)
+        print(f"[{len(just_run)}/{len(stale)}] {notebook.name} ({run.seconds:.1f} s)", flush=True)
 
     try:
         if stale:
-            print(f"Running {len(stale)} of {len(inputs)} notebooks.", flush=True)
+            print(f"Running {len(stale)} of {len(chosen)} notebooks.", flush=True)
+            inputs.look_at_packages()
             run_jobs([Job(n, partial(collect, n)) for n in stale], folder, at_once)
+        _clear_after_departed(catalog)
     finally:
-        summarise(folder)  # even after a failure, for the notebooks that did finish
-    print("figures/ is up to date.")
+        current = summarise(folder, just_run)  # even after a failure, for those that did finish
+    behind = [n for n in catalog.notebooks if n not in current]
+    if overtaken := [notebook.name for notebook in behind if notebook in chosen]:
+        print(f"The code or inputs of {listed(overtaken)} changed during the build. Build again.")
+    elif any(catalog.is_wanted(notebook) for notebook in behind):
+        print(f"figures/ is up to date for the {counted(len(chosen), 'notebook')} chosen.")
+    else:
+        print("figures/ is up to date.")
 
 
-def executed_copy(notebook: Notebook, folder: Path) -> Path:
-    """Where a notebook is kept with the outputs of its last good run."""
-    return folder / "build" / notebook.paper / notebook.path.name
-
-
-def _stamp(notebook: Notebook, folder: Path) -> Path:
-    """The record of a notebook's last good run: its inputs, files and scorecard rows."""
-    return executed_copy(notebook, folder).with_suffix(".json")
-
-
-def _read_stamp(notebook: Notebook, folder: Path) -> dict:
-    try:
-        return json.loads(_stamp(notebook, folder).read_bytes())
-    except (OSError, ValueError):
-        return {}
-
-
-def _digest(contents: Iterable[bytes]) -> str:
-    """One hash of many contents. Each is hashed first, so that their boundaries count."""
-    return hashlib.sha256(b"".join(hashlib.sha256(c).digest() for c in contents)).hexdigest()
-
-
-def _shared_inputs() -> bytes:
-    """A digest of all that any notebook may depend on: the library, the data and the versions."""
-    data = [file for file in (HOME / "data").rglob("*") if file.suffix in (".csv", ".toml")]
-    files = [*sorted(PACKAGE.rglob("*.py*")), *sorted(data)]
-    versions = [importlib.metadata.version(name).encode() for name in _LIBRARIES]
-    contents = [file.read_bytes() for file in files if "__pycache__" not in file.parts]
-    return _digest([*versions, *contents]).encode()
-
-
-def _is_current(notebook: Notebook, folder: Path, inputs: str) -> bool:
-    """Whether the last good run had these inputs, and its files are as it left them."""
-    stamp = _read_stamp(notebook, folder)
-    if stamp.get("inputs") != inputs or not executed_copy(notebook, folder).exists():
-        return False
-    for name, digest in stamp["files"].items():
-        file = folder / "figures" / notebook.paper / name
-        if not file.exists() or _digest([file.read_bytes()]) != digest:
-            return False
-    return True
-
-
-def _keep(notebook: Notebook, results: Path, folder: Path, inputs: str) -> None:
-    """Move a good run's files into place, and then stamp it."""
+def _keep(notebook: Notebook, run: Run, catalog: Catalog, inputs: Inputs) -> Stamp:
+    """Move a good run's files into place, remove those that it no longer writes, and stamp it."""
+    folder = catalog.folder
     target = folder / "figures" / notebook.paper
-    files = {}
+    contents = {}
     rows = []
-    for file in sorted(results.iterdir()):
-        if file.suffix == ".ipynb":
-            write_atomically(executed_copy(notebook, folder), file.read_bytes())
-        elif file.suffix == ".scorecard":
-            rows = scorecard.read(file)
+    for file in run.files():
+        if file.suffix == ".scorecard":
+            rows += scorecard.read(file)
         else:
-            _install(target / file.name, file.read_bytes())
-            # Hash what is in place, which may be an older picture that looks the same.
-            files[file.name] = _digest([(target / file.name).read_bytes()])
-    stamp = {"inputs": inputs, "files": files, "rows": rows}
-    write_atomically(_stamp(notebook, folder), json.dumps(stamp).encode())
+            contents[target / file.name] = file.read_bytes()
+
+    stamps = all_stamps(folder, notebook.paper)
+    # It inherits from a notebook of the same item, which is itself before a renaming.
+    earlier = [stamp for copy, stamp in stamps.items() if copy.item == notebook.item]
+    recorded = {target / name: digest for s in earlier for name, digest in s.files.items()}
+    in_gallery = catalog.files_of(notebook, gallery_links(folder))
+    _require_its_own(notebook, list(contents), rows, catalog, stamps)
+    ours = {target / name for stamp in stamps.values() for name in stamp.files}
+    ours |= {*in_gallery, *(picture.with_suffix(".pdf") for picture in in_gallery)}
+    for path, content in contents.items():
+        # In a checkout, a pull may bring files of which there is no record here.
+        if path not in ours and not is_checkout(folder) and ownership.would_change(path, content):
+            raise ownership.in_the_way(path)
+
+    files = {}
+    for path, content in contents.items():
+        files[path.name] = ownership.replace(path, content, recorded.get(path), folder)
+    written_before = [*recorded, *(in_gallery if shows_only_generated_files(folder) else [])]
+    for path in written_before:
+        if path not in contents and catalog.owner(path) in (notebook, None):
+            ownership.remove(path, recorded.get(path), folder)
+
+    copy = executed_copy(notebook, folder)
+    executed = run.executed.read_bytes()
+    if last_digest := stamps.get(Notebook(copy), Stamp()).copy:
+        ownership.replace(copy, executed, last_digest, folder)  # a reader may have worked in it
+    else:
+        write_atomically(copy, executed)
+    record = inputs.of_run(run.code, run.log)
+    stamp = Stamp(record, files, rows, inputs.name_of(notebook.path), ownership.digest(executed))
+    write_stamp(notebook, folder, stamp)
+    return stamp
 
 
-def _install(path: Path, content: bytes) -> None:
-    """Write `content`, unless the file has it already, or a picture that looks the same."""
-    if path.exists():
-        old = path.read_bytes()
-        if old == content or (path.suffix == ".png" and same_picture(old, content)):
-            return
-    write_atomically(path, content)
+def _require_its_own(
+    notebook: Notebook,
+    paths: list[Path],
+    rows: list[scorecard.Row],
+    catalog: Catalog,
+    stamps: dict[Notebook, Stamp],
+) -> None:
+    """Refuse results that belong to another notebook, as those of a copy would."""
+    others = {(n.paper, n.item): n for n in catalog.notebooks if n != notebook}
+    taken = {f"rows on {row['item']}": others.get((row["paper"], row["item"])) for row in rows}
+    taken |= {path.name: catalog.owner(path) for path in paths}
+    names = {path.name for path in paths}
+    for other in others.values():
+        stamp = stamps.get(Notebook(executed_copy(other, catalog.folder)), Stamp())
+        taken |= {name: other for name in names & stamp.files.keys() if not taken[name]}
+    for what, owner in taken.items():
+        if owner not in (notebook, None):
+            raise ValueError(
+                f"{notebook.name} writes {what}, and that belongs to {owner and owner.name}. "
+                f"Begin the names of its results with its own item, {notebook.item}"
+            )
 
 
-def summarise(folder: Path) -> None:
-    """Write the scorecard and the gallery, from each notebook's last good run.
-
-    A notebook that has not been run here keeps the rows that the scorecard has.
-    """
-    figures = folder / "figures"
-    everything = notebooks(folder)
-    old_rows = scorecard.read(figures / "scorecard.csv")
-    rows = []
-    links = {}
-    for notebook in everything:
-        key = (notebook.paper, notebook.item)
-        kept = [row for row in old_rows if (row.get("paper"), row.get("item")) == key]
-        rows += scorecard.upgraded(_read_stamp(notebook, folder).get("rows", kept))
-        # An installed notebook lies outside the folder, so the gallery links to its copy.
-        in_folder = folder in notebook.path.parents
-        links[notebook] = notebook.path if in_folder else executed_copy(notebook, folder)
-    if figures.exists():
-        _install(figures / "scorecard.csv", scorecard.as_csv(rows))
-        _install(figures / "README.md", gallery(links, rows, figures).encode())
+def _clear_after_departed(catalog: Catalog) -> None:
+    """Take away the files and stamps of notebooks that were deleted or renamed."""
+    folder = catalog.folder
+    present = {notebook.name for notebook in catalog.notebooks}
+    copies = {copy.name for copy in catalog.copies}
+    stamps = all_stamps(folder)
+    in_use = {(n.paper, name) for n, s in stamps.items() if n.name in present for name in s.files}
+    for copy, stamp in stamps.items():
+        # A notebook that was built by its path is not in the catalog.
+        if stamp.notebook:
+            lives_elsewhere = (folder / stamp.notebook).exists() and copy.name not in copies
+        else:
+            lives_elsewhere = copy.paper not in catalog.papers
+        if copy.name in present or lives_elsewhere:
+            continue
+        heirs = [n for n in catalog.notebooks if (n.paper, n.item) == (copy.paper, copy.item)]
+        if any(catalog.is_own(n) and not stamp_file(n, folder).exists() for n in heirs):
+            continue  # until it has run under its new name
+        for name in stamp.files:
+            path = folder / "figures" / copy.paper / name
+            owner = catalog.owner(path)
+            is_anothers = owner is not None and catalog.is_own(owner)
+            if (copy.paper, name) not in in_use and not is_anothers:
+                ownership.remove(path, None, folder)  # keep a copy: it cannot be made again
+        stamp_file(copy, folder).unlink(missing_ok=True)
+        if ownership.is_untouched(copy.path, stamp.copy):
+            copy.path.unlink(missing_ok=True)

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from urllib.parse import quote
@@ -10,33 +11,46 @@ from .._notebook.catalog import PAPERS, Notebook
 from .._notebook.scorecard import Row, tally
 from .._notebook.verdicts import VERDICTS
 
-_INTRODUCTION = """\
-# Gallery
-
-`make figures` writes this page and everything in this folder. [scorecard.csv](scorecard.csv)
+OPENING = "# Gallery\n\n`make figures` writes this page"  # by which the page is known to be ours
+_PROMISE = f"{OPENING} and the files that it shows."
+_INTRODUCTION = f"""\
+{_PROMISE} [scorecard.csv](scorecard.csv)
 sets each published number and claim beside ours. The tallies count each of them once, by the
 plainest reading of the paper. Other readings, and our own checks, have rows that are not counted.
 """
 
 
-def gallery(links: Mapping[Notebook, Path], rows: Sequence[Row], figures: Path) -> str:
-    """The page, given the file that each notebook's heading should link to."""
-    built = [notebook for notebook in links if _files(notebook, figures)]
-    papers = {paper: [n for n in built if n.paper == paper] for paper in PAPERS}
-    papers = {paper: found for paper, found in papers.items() if found}
+def shows_only_generated_files(folder: Path) -> bool:
+    """The page of release 0.1.0 also showed a reader's file, if its name began like one of ours."""
+    page = folder / "figures" / "README.md"
+    return page.is_file() and page.read_text("utf-8", "replace").startswith(_PROMISE)
+
+
+def gallery(
+    links: Mapping[Notebook, Path],
+    files: Mapping[Notebook, Sequence[Path]],
+    rows: Sequence[Row],
+    figures: Path,
+) -> str:
+    """The page, given the file that each notebook's heading links to, and those that it wrote."""
+    shown = {n: [file for file in files[n] if file.suffix in (".png", ".csv")] for n in links}
+    papers = defaultdict(list)
+    for notebook in links:
+        if shown[notebook]:
+            papers[notebook.paper].append(notebook)
 
     lines = [_INTRODUCTION, _table_row("paper", "notebooks", *VERDICTS)]
     lines.append(_table_row("---", "--:", *["--:" for _ in VERDICTS]))
     for paper, found in papers.items():
         counts = tally(row for row in rows if row["paper"] == paper)
         cells = [counts[verdict] if counts else "" for verdict in VERDICTS]
-        lines.append(_table_row(PAPERS[paper], len(found), *cells))
+        lines.append(_table_row(PAPERS.get(paper, paper), len(found), *cells))
 
     for paper, found in papers.items():
-        lines.append(f"\n## {PAPERS[paper]}")
+        lines.append(f"\n## {PAPERS.get(paper, paper)}")
         for notebook in found:
             own = [row for row in rows if (row["paper"], row["item"]) == (paper, notebook.item)]
-            lines += _entry(notebook, links[notebook], own, figures)
+            lines += _entry(notebook, links[notebook], shown[notebook], own, figures)
     return "\n".join(lines) + "\n"
 
 
@@ -44,12 +58,9 @@ def _table_row(*cells: object) -> str:
     return "| " + " | ".join(map(str, cells)) + " |"
 
 
-def _files(notebook: Notebook, figures: Path) -> list[Path]:
-    found = (figures / notebook.paper).glob(f"{notebook.item}[._]*")
-    return sorted(file for file in found if file.suffix in (".png", ".csv"))
-
-
-def _entry(notebook: Notebook, link: Path, rows: Sequence[Row], figures: Path) -> list[str]:
+def _entry(
+    notebook: Notebook, link: Path, files: Sequence[Path], rows: Sequence[Row], figures: Path
+) -> list[str]:
     """A notebook's title, question and answer, its pictures, and a line of files and verdicts."""
 
     def address(path: Path) -> str:
@@ -64,7 +75,7 @@ def _entry(notebook: Notebook, link: Path, rows: Sequence[Row], figures: Path) -
 
     alt_texts = _alt_texts(notebook)
     facts = []
-    for file in _files(notebook, figures):
+    for file in files:
         if file.suffix == ".png":
             suffix = file.stem.removeprefix(notebook.item).lstrip("_")
             alt = alt_texts.get(suffix) or title

@@ -1,7 +1,11 @@
 """A notebook's parameters, and values typed for them on the command line."""
 
 import ast
+import math
+import os
+import re
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 from .._checks import known
@@ -16,20 +20,21 @@ def defaults(notebook: Notebook) -> dict[str, Any]:
             continue
         try:
             values.update(_assigned_literals(cell["source"]))
-        except (SyntaxError, ValueError):
+        except (SyntaxError, ValueError, TypeError):
             message = f"{notebook.name}: the parameters cell may only assign literals"
             raise ValueError(message) from None
     return values
 
 
 def _assigned_literals(source: str) -> dict[str, Any]:
-    """Read lines of the form `name = literal`, without running them."""
+    """Read lines of the form `name = literal` or `name: type = literal`, without running them."""
     values = {}
     for statement in ast.parse(source).body:
-        if not isinstance(statement, ast.Assign):
+        if not isinstance(statement, ast.Assign | ast.AnnAssign) or statement.value is None:
             raise ValueError("not an assignment")
-        name = ast.unparse(statement.targets[0])
-        values[name] = ast.literal_eval(statement.value)
+        targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
+        for target in targets:
+            values[ast.unparse(target)] = ast.literal_eval(statement.value)
     return values
 
 
@@ -42,16 +47,45 @@ def convert(notebook: Notebook, typed: Iterable[Sequence[str]]) -> dict[str, Any
             raise ValueError("give the output folder with --output")
         known("parameter", [name], [other for other in usual if other != "output"])
         if isinstance(usual[name], str):
-            values[name] = text
+            values[name] = _anchored(name, text)
             continue
         try:
-            values[name] = _like(_read(text), usual[name])
-        except (SyntaxError, ValueError, OverflowError):
+            values[name] = _anchored(name, _like(_read(text), usual[name]))
+        except (SyntaxError, ValueError, TypeError, OverflowError):
             kind = type(usual[name]).__name__
             raise ValueError(
                 f"parameter {name} needs a value like {usual[name]!r} ({kind}), not {text!r}"
             ) from None
     return values
+
+
+def as_source(value: Any) -> str:
+    """A literal as Python. papermill's own translation would turn a tuple into text."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{as_source(k)}: {as_source(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list | tuple | set) and value:
+        opening, closing = {list: ("[", "]"), tuple: ("(", ")"), set: ("{", "}")}[type(value)]
+        comma = "," if type(value) is tuple and len(value) == 1 else ""
+        return opening + ", ".join(map(as_source, value)) + comma + closing
+    if isinstance(value, float) and math.isinf(value):
+        return f'float("{value}")'
+    return repr(value)
+
+
+def _anchored(name: str, value: Any) -> Any:
+    """A typed path starts from the shell's folder, but the notebook runs in its own.
+
+    A word such as "log" stays a word, even if there is a file of that name.
+    """
+    if isinstance(value, list | tuple):
+        return type(value)(_anchored(name, item) for item in value)
+    if not isinstance(value, str) or not value:
+        return value
+    is_named_as_a_path = re.search(r"(^|_)(file|filename|path|folder|dir|directory)s?$", name)
+    looks_like_a_path = re.search(r"\w[/\\]|\w\.[A-Za-z]\w*$", value)
+    if (is_named_as_a_path or looks_like_a_path) and os.path.exists(value):
+        return str(Path(value).absolute())
+    return value
 
 
 def _read(text: str) -> Any:
@@ -70,8 +104,8 @@ def _like(value: Any, default: Any) -> Any:
             raise ValueError("an empty list")
         item_types = {type(item) for item in default}
         if len(item_types) != 1:
-            return list(items)  # the default sets no one type
-        return [_like(item, default[0]) for item in items]
+            return type(default)(items)  # the default sets no one type
+        return type(default)(_like(item, default[0]) for item in items)
     # Exact types are compared, because isinstance takes True for an int.
     if type(default) in (int, float) and type(value) in (int, float):
         if isinstance(default, int) and value != int(value):

@@ -19,8 +19,11 @@ _METADATA = {
 
 def refresh(notebook: Notebook, run: Path) -> bool:
     """Store the outputs of `run`, without timestamps or injected cells. True if any changed."""
-    stored = nbformat.read(notebook.path, as_version=4)
+    before = notebook.path.read_bytes()
+    stored = nbformat.reads(before.decode(), as_version=4)
     fresh = nbformat.read(run, as_version=4)
+    if [c.source for c in _code_cells(stored)] != [c.source for c in _code_cells(fresh)]:
+        raise ValueError(f"{notebook.name} was edited while it ran, so refresh it again")
     stored.cells = [cell for cell in stored.cells if not is_injected(cell)]
     stored.metadata = nbformat.from_dict(_METADATA)
     for cell in stored.cells:
@@ -36,7 +39,7 @@ def refresh(notebook: Notebook, run: Path) -> bool:
             if "execution_count" in holder:
                 holder["execution_count"] = count
     content = (nbformat.writes(stored) + "\n").encode()
-    changed = content != notebook.path.read_bytes()
+    changed = content != before
     if changed:
         write_atomically(notebook.path, content)
     return changed

@@ -1,24 +1,25 @@
 """Execute notebooks through papermill, in this very Python."""
 
-import json
 import logging
 import os
-import shutil
+import re
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import psutil
 
-from .._notebook.catalog import Notebook
-from .parameters import defaults
+from .._files import shown, write_atomically
+from .._notebook.catalog import HOME, Notebook, is_checkout, library
+from . import recorder
+from .parameters import as_source, defaults
 
 
 class NotebookError(ValueError):
@@ -26,27 +27,48 @@ class NotebookError(ValueError):
 
 
 @dataclass(frozen=True)
+class Run:
+    """What a notebook left behind, in a scratch folder."""
+
+    code: list[dict]  # its code cells as they were run, whatever has been saved since
+    executed: Path  # the notebook with its outputs
+    results: Path  # the folder that it was given for its files
+    log: Path  # what it read: see recorder.py
+    seconds: float
+
+    def files(self) -> list[Path]:
+        return sorted(self.results.iterdir())
+
+
+@dataclass(frozen=True)
 class Job:
-    """A notebook to run. On success, `collect` gets the folder of its results, and its seconds."""
+    """A notebook to run. On success `collect` gets its run, while no other `collect` is at work."""
 
     notebook: Notebook
-    collect: Callable[[Path, float], None]
+    collect: Callable[[Run], None]
     parameters: dict[str, Any] = field(default_factory=dict)
 
 
 def run_jobs(jobs: Sequence[Job], folder: Path, at_once: int = 1) -> None:
-    """Start the jobs in order, in `folder`. None starts after a failure or Ctrl-C."""
+    """Start the jobs in order, for `folder`. None starts after a failure or Ctrl-C."""
     stop = threading.Event()
+    collecting = threading.Lock()
 
     def run(job: Job) -> None:
         if not stop.is_set():
             try:
-                _execute(job, folder, scratch)
+                finished = _execute(job, folder, Path(scratch))
+                with collecting:
+                    job.collect(finished)
             except BaseException:
                 stop.set()
                 raise
 
-    with _scratch(folder) as scratch, ThreadPoolExecutor(at_once) as pool:
+    (folder / "build").mkdir(exist_ok=True)
+    with (
+        tempfile.TemporaryDirectory(dir=folder / "build", prefix=".running-") as scratch,
+        ThreadPoolExecutor(at_once) as pool,
+    ):
         futures = [pool.submit(run, job) for job in jobs]
         try:
             # Short waits, because an endless one does not hear Ctrl-C on every system.
@@ -63,43 +85,130 @@ def run_jobs(jobs: Sequence[Job], folder: Path, at_once: int = 1) -> None:
         future.result()  # raises the job's error, if it had one
 
 
-def _execute(job: Job, folder: Path, scratch: Path) -> None:
-    """Run one notebook into a new folder in `scratch`, and collect that only on success."""
+def _execute(job: Job, folder: Path, scratch: Path) -> Run:
+    """Run one notebook in its own folder, as Jupyter does, or raise a NotebookError."""
+    notebook = job.notebook
+    is_installed = notebook.path.is_relative_to(HOME / "notebooks") and not is_checkout(folder)
+    start = folder if is_installed else notebook.path.parent  # never write in the installation
+    run, failure = _attempt(job, folder, scratch, start)
+    if missing := _found_only_from(folder, start, failure):
+        print(
+            f"{notebook.name} looks for {missing} from the top folder, so it is run from there. "
+            "In Jupyter it would fail: give the path from the notebook's own folder."
+        )
+        run, failure = _attempt(job, folder, scratch, folder)
+    if failure:
+        kept = folder / "build" / f"failed_{notebook.paper}_{notebook.path.name}"
+        write_atomically(kept, run.executed.read_bytes())
+        raise NotebookError(f"{notebook.name} {_describe(failure, kept)}")
+    return run
+
+
+def _attempt(job: Job, folder: Path, scratch: Path, start: Path) -> tuple[Run, str]:
+    """Run a notebook from the folder `start`. The text says why it stopped early, if it did."""
+    import nbformat
     import papermill
 
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     began = time.monotonic()
-    notebook = job.notebook
-    results = Path(tempfile.mkdtemp(dir=scratch))
-    copy = results / notebook.path.name
-    output = {"output": str(results)} if "output" in defaults(notebook) else {}
+    own = Path(tempfile.mkdtemp(dir=scratch))
+    results = own / "results"
+    results.mkdir()
+    log = own / "log"
+    # The notebook is read once, since it may be saved again at any moment.
+    copy = Notebook(own / job.notebook.paper / job.notebook.path.name)
+    write_atomically(copy.path, job.notebook.path.read_bytes())
+    code = copy.cells("code")
+    output = {"output": str(results)} if "output" in defaults(copy) else {}
+    book = nbformat.v4.upgrade(nbformat.read(copy.path, as_version=4))
+    _inject(book, job.parameters | output)
+    command = [sys.executable, recorder.__file__, str(log), str(library(folder))]
+    command += ["--log-level=ERROR", "--HistoryManager.enabled=False", f"--ipython-dir={own}"]
     try:
-        papermill.execute_notebook(
-            notebook.path,
-            copy,
-            job.parameters | output,
+        book = papermill.execute_notebook(
+            book,
+            str(copy.path).replace("{", "{{").replace("}", "}}"),  # it is taken as a template
             kernel_name="rmlib",
-            cwd=str(folder),
+            kernel_manager_class=_kernel_manager(command, start),
             progress_bar=False,
             shutdown_kernel="immediate",
         )
-    except (papermill.PapermillExecutionError, RuntimeError) as error:
-        kept = folder / "build" / f"failed_{notebook.paper}_{copy.name}"
-        shutil.copy(copy if copy.exists() else notebook.path, kept)
-        raise NotebookError(f"{notebook.name} {_describe(error, kept)}") from None
-    job.collect(results, time.monotonic() - began)
+        # papermill takes sys.exit() for success.
+        has_exited = any(cell.metadata.papermill.get("exception") for cell in book.cells)
+        failure = "SystemExit: the notebook ended itself early" if has_exited else ""
+    except papermill.PapermillExecutionError as error:
+        failure = f"{error.ename}: {error.evalue}"
+    except RuntimeError:
+        failure = "the kernel died"
+    return Run(code, copy.path, results, log, time.monotonic() - began), failure
 
 
-def _describe(error: Any, kept: Path) -> str:
+def _inject(book: Any, parameters: dict[str, Any]) -> None:
+    """Set the parameters in a new cell, after the last that is tagged `parameters`."""
+    import nbformat
+
+    book.cells = [cell for cell in book.cells if not is_injected(cell)]
+    tagged = [i for i, c in enumerate(book.cells) if "parameters" in c.metadata.get("tags", [])]
+    if parameters:
+        lines = ["# Parameters", *(f"{k} = {as_source(v)}" for k, v in parameters.items())]
+        tags = {"tags": ["injected-parameters"]}
+        book.cells.insert(
+            tagged[-1] + 1, nbformat.v4.new_code_cell("\n".join(lines), metadata=tags)
+        )
+
+
+def _kernel_manager(command: list[str], start: Path) -> type:
+    """One that runs `command` in the folder `start`: Jupyter's "python3" may be another Python."""
+    from jupyter_client.kernelspec import KernelSpec
+    from jupyter_client.manager import AsyncKernelManager
+
+    class Manager(AsyncKernelManager):
+        @property
+        def kernel_spec(self) -> KernelSpec:
+            return KernelSpec(argv=command, language="python")
+
+        def format_kernel_cmd(self, extra_arguments: list[str] | None = None) -> list[str]:
+            return [*command, "-f", self.connection_file]
+
+        async def start_kernel(self, **options: Any) -> None:
+            # A relative entry of PYTHONPATH means the same to the kernel as it does to us.
+            entries = filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
+            absolute = [
+                e if os.pathsep in os.path.abspath(e) else os.path.abspath(e) for e in entries
+            ]
+            environment = os.environ | {"PYTHONPATH": os.pathsep.join(absolute)}
+            await super().start_kernel(**options | {"cwd": str(start), "env": environment})
+
+    return Manager
+
+
+def _found_only_from(folder: Path, start: Path, failure: str) -> str:
+    """The file that a notebook missed, if it is in `folder`, from where release 0.1.0 ran it."""
+    kind, _, message = failure.partition(": ")
+    if kind not in ("FileNotFoundError", "ModuleNotFoundError", "OSError", "ValueError"):
+        return ""
+    names = re.findall(r"'([^']+)'", message)
+    if kind == "ModuleNotFoundError":
+        names += [f"{name}.py" for name in names]
+    else:
+        names = [name for name in [*names, *message.split()] if re.search(r"\w[./\\]\w", name)]
+    for name in names:
+        if os.path.exists(folder / name) and not os.path.exists(start / name):
+            return name
+    return ""
+
+
+def _describe(cause: str, kept: Path) -> str:
     """Say in which cell the notebook `kept` stopped, and why."""
     cells = [c for c in Notebook(kept).cells("code") if c["source"] and not is_injected(c)]
+    if not cells:
+        return f"did not start: {cause}"
     done = [_finished(cell) for cell in cells]
     index = done.index(False) if False in done else len(cells) - 1
     first_line = cells[index]["source"].strip().partition("\n")[0]
-    cause = f"{error.ename}: {error.evalue}" if hasattr(error, "ename") else "the kernel died"
     return (
         f"stopped in code cell {index + 1} (`{first_line}`)\n  {cause}\n"
-        f"The notebook as it stood is {os.path.relpath(kept)}"
+        f"The notebook as it stood is {shown(kept)}"
     )
 
 
@@ -111,35 +220,13 @@ def _finished(cell: dict) -> bool:
 
 
 def is_injected(cell: dict) -> bool:
-    """Whether papermill added this cell, to set the parameters."""
+    """Whether the runner or papermill added this cell, to set the parameters."""
     return "injected-parameters" in cell["metadata"].get("tags", [])
 
 
-@contextmanager
-def _scratch(folder: Path) -> Iterator[Path]:
-    """A working folder that offers Jupyter the kernel "rmlib": "python3" may be another Python."""
-    (folder / "build").mkdir(exist_ok=True)
-    usual = os.environ.get("JUPYTER_PATH")
-    with tempfile.TemporaryDirectory(dir=folder / "build", prefix=".running-") as name:
-        command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        command += ["--log-level=ERROR", "--HistoryManager.enabled=False", f"--ipython-dir={name}"]
-        spec = Path(name, "kernels", "rmlib", "kernel.json")
-        spec.parent.mkdir(parents=True)
-        spec.write_text(
-            json.dumps({"argv": command, "display_name": "rmlib", "language": "python"})
-        )
-        os.environ["JUPYTER_PATH"] = name
-        try:
-            yield Path(name)
-        finally:
-            os.environ.pop("JUPYTER_PATH")
-            if usual:
-                os.environ["JUPYTER_PATH"] = usual
-
-
-def _end_kernels(scratch: Path) -> None:
+def _end_kernels(scratch: str) -> None:
     """Kernels run in sessions of their own, so the terminal's Ctrl-C does not reach them."""
     for child in psutil.Process().children():
         with suppress(psutil.Error):
-            if f"--ipython-dir={scratch}" in child.cmdline():
+            if any(word.startswith(f"--ipython-dir={scratch}") for word in child.cmdline()):
                 child.kill()

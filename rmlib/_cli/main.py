@@ -1,18 +1,20 @@
 """The `rmlib` command."""
 
 import argparse
-import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from .. import __version__
-from .._build.build import build, executed_copy, summarise
+from .._build.build import build
 from .._build.parameters import convert, defaults
-from .._build.runner import Job, run_jobs
+from .._build.single_run import run_into
+from .._build.stamps import executed_copy
+from .._build.summary import summarise
 from .._checks import known, whole
-from .._files import write_atomically
-from .._notebook.catalog import PAPERS, Notebook, find, notebooks
+from .._files import shown
+from .._notebook.catalog import PAPERS, Catalog, Notebook, find
 from . import cycles
 
 _INTERRUPTED = 130  # the shell's exit status for Ctrl-C: 128 + SIGINT
@@ -42,6 +44,8 @@ def _parser() -> argparse.ArgumentParser:
     def add(name: str, command: object, summary: str) -> argparse.ArgumentParser:
         subparser = commands.add_parser(name, help=summary, description=summary)
         subparser.set_defaults(command=command)
+        # Before Python 3.14, argparse takes a value such as -1e-3 for an option.
+        subparser._negative_number_matcher = re.compile(r"-\.?\d")
         return subparser
 
     figures = add("figures", _figures, "write figures/, running the notebooks that are out of date")
@@ -51,10 +55,11 @@ def _parser() -> argparse.ArgumentParser:
     refresh = add("refresh", _refresh, "write figures/, and store changed outputs in notebooks/")
     for subparser in (figures, listing, refresh):
         subparser.add_argument("notebooks", nargs="*", metavar="NOTEBOOK", help="by default, all")
-        subparser.add_argument("--paper", help=f"one of {', '.join(PAPERS)}")
+        subparser.add_argument("--paper", help=f"{', '.join(PAPERS)}, or your own folder")
     for subparser in (figures, refresh):
         subparser.add_argument("--force", action="store_true", help="run even if up to date")
         subparser.add_argument("--jobs", type=int, default=2, help="notebooks at once (2)")
+    figures.add_argument("--all", action="store_true", help="rmlib's notebooks as well as yours")
     run.add_argument("notebook", metavar="NOTEBOOK", help="a path, or a name like rubin2021/fig04")
     run.add_argument(
         "-p", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"), help="a parameter"
@@ -63,37 +68,56 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _chosen(arguments: argparse.Namespace) -> list[Notebook]:
+def _chosen(arguments: argparse.Namespace, catalog: Catalog) -> list[Notebook]:
     """The notebooks that are named, or else all, narrowed to one paper by --paper."""
-    known("paper", [arguments.paper] if arguments.paper else [], PAPERS)
-    folder = Path.cwd()
-    chosen = [find(name, folder) for name in arguments.notebooks] or notebooks(folder)
+    known("paper", [arguments.paper] if arguments.paper else [], catalog.papers)
+    chosen = [find(name, catalog.folder) for name in arguments.notebooks] or catalog.notebooks
     if not arguments.paper:
         return chosen
     return [notebook for notebook in chosen if notebook.paper == arguments.paper]
 
 
+def _to_build(arguments: argparse.Namespace, catalog: Catalog) -> list[Notebook]:
+    """The chosen notebooks. Say which of the others are left out, and why."""
+    chosen = _chosen(arguments, catalog)
+    if arguments.notebooks:
+        return chosen
+    catalog.require_originals(chosen)
+    for copy, original in catalog.copies.items():
+        if arguments.paper in (None, copy.paper):
+            print(f"Passing over {shown(copy.path)}: it would replace {original.item}'s results.")
+    if getattr(arguments, "all", False) or not any(map(catalog.is_own, chosen)):
+        return chosen
+    wanted = [notebook for notebook in chosen if catalog.is_wanted(notebook)]
+    if rest := len(chosen) - len(wanted):
+        print(f"This folder has notebooks of its own. `rmlib figures --all` adds rmlib's {rest}.")
+    return wanted
+
+
 def _figures(arguments: argparse.Namespace) -> None:
     at_once = whole("--jobs", arguments.jobs)
-    build(_chosen(arguments), Path.cwd(), force=arguments.force, at_once=at_once)
+    folder = Path.cwd()
+    build(_to_build(arguments, Catalog(folder)), folder, force=arguments.force, at_once=at_once)
 
 
 def _refresh(arguments: argparse.Namespace) -> None:
     from .._build.refresh import refresh
 
-    chosen = _chosen(arguments)
+    at_once = whole("--jobs", arguments.jobs)
     folder = Path.cwd()
-    if not all(folder in notebook.path.parents for notebook in chosen):
+    chosen = _to_build(arguments, Catalog(folder))
+    own = [n for n in chosen if folder in n.path.parents and "_bundled" not in n.path.parts]
+    if not own or (arguments.notebooks and own != chosen):
         raise ValueError("refresh rewrites notebooks/, so run it at the top of a checkout")
-    _figures(arguments)
-    for notebook in chosen:
+    build(own, folder, force=arguments.force, at_once=at_once)
+    for notebook in own:
         if refresh(notebook, executed_copy(notebook, folder)):
             print(f"Stored new outputs in {notebook.name}.")
-    summarise(folder)  # the gallery takes its alt texts from the stored outputs
+    summarise(folder, {})  # the gallery takes its alt texts from the stored outputs
 
 
 def _list(arguments: argparse.Namespace) -> None:
-    for notebook in _chosen(arguments):
+    for notebook in _chosen(arguments, Catalog(Path.cwd())):
         values = [f"{k}={v!r}" for k, v in defaults(notebook).items() if k != "output"]
         print(f"{notebook.name}\n    {', '.join(values)}")
 
@@ -103,15 +127,4 @@ def _run(arguments: argparse.Namespace) -> None:
     notebook = find(arguments.notebook, folder)
     parameters = convert(notebook, arguments.p)
     target = arguments.output or folder / "build" / "runs" / notebook.name
-    if target.resolve() == notebook.path.parent:
-        raise ValueError(f"--output {target} would overwrite the notebook itself")
-    if target.is_file():
-        raise ValueError(f"--output needs a folder, but {target} is a file")
-
-    def collect(results: Path, seconds: float) -> None:
-        for file in sorted(results.iterdir()):
-            path = target / file.name.replace(".scorecard", "_scorecard.csv")
-            write_atomically(path, file.read_bytes())
-            print(os.path.relpath(path))
-
-    run_jobs([Job(notebook, collect, parameters)], folder)
+    run_into(notebook, parameters, target, folder)

@@ -1,43 +1,24 @@
 """The `rmlib` command, on toy notebooks in a scratch folder."""
 
 import json
+import os
 import shutil
 import signal
 import subprocess
 import sys
 import time
+from ast import literal_eval
 
 import nbformat
 import pytest
-from nbformat import v4
+from hypothesis import given
+from hypothesis import strategies as st
 
-from rmlib._build.parameters import convert
+from rmlib._build.parameters import as_source, convert
 from rmlib._cli.main import main
-from rmlib._notebook import scorecard
 from rmlib._notebook.catalog import Notebook
 
-PARAMETERS = 'count = 10\nsigma = 0.2\nsigmas = [0.1]\nloud = True\nsite = "h"\noutput = ""'
-WRITE = "from pathlib import Path\nif output:\n    Path(output, '{}.csv').write_text(str(count))"
-
-
-def write_notebook(folder, stem, *sources):
-    cells = [v4.new_markdown_cell(f"# {stem}")]
-    cells += [v4.new_code_cell(PARAMETERS, metadata={"tags": ["parameters"]})]
-    cells += [v4.new_code_cell(s) for s in [WRITE.format(stem.split("_")[0]), *sources]]
-    path = folder / "notebooks" / "rubin2021" / f"{stem}.ipynb"
-    path.parent.mkdir(parents=True, exist_ok=True)
-    nbformat.write(
-        v4.new_notebook(cells=cells, metadata={"language_info": {"name": "python"}}), path
-    )
-    return path
-
-
-@pytest.fixture
-def folder(tmp_path, monkeypatch):
-    folder = tmp_path / "with a space"
-    folder.mkdir()
-    monkeypatch.chdir(folder)
-    return folder
+from .toys import PARAMETERS, put, read, rmlib, score, scores, write_notebook, writes
 
 
 def test_only_what_is_out_of_date_is_run(folder, capsys):
@@ -54,8 +35,10 @@ def test_only_what_is_out_of_date_is_run(folder, capsys):
     assert ran() == ["fig02_b"]
     (folder / "figures/rubin2021/fig01.csv").write_text("spoilt")
     assert ran() == ["fig01_a"]
-    assert (folder / "figures/rubin2021/fig01.csv").read_text() == "10"
-    assert "../notebooks/rubin2021/fig01_a.ipynb" in (folder / "figures/README.md").read_text()
+    assert (folder / "figures/rubin2021/fig01.csv").read_text(encoding="utf-8") == "10"
+    assert "../notebooks/rubin2021/fig01_a.ipynb" in (folder / "figures/README.md").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_a_failure_names_the_cell_writes_nothing_and_the_next_run_resumes(folder, capsys):
@@ -75,7 +58,7 @@ def test_ctrl_c_names_the_cell_and_writes_nothing(folder):
     write_notebook(folder, "fig01_a", "Path('started').touch()\nwhile True: pass", "'never'")
     command = [sys.executable, "-m", "rmlib", "figures"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        while not (folder / "started").exists() and process.poll() is None:
+        while not (folder / "notebooks/rubin2021/started").exists() and process.poll() is None:
             time.sleep(0.05)
         process.send_signal(signal.SIGINT)
         error = process.communicate(timeout=120)[1]
@@ -87,7 +70,7 @@ def test_ctrl_c_names_the_cell_and_writes_nothing(folder):
 def test_run_takes_parameters_and_leaves_figures_alone(folder):
     write_notebook(folder, "fig01_a")
     assert main(["run", "fig01", "-p", "count", "1e3"]) == 0
-    assert (folder / "build/runs/rubin2021/fig01_a/fig01.csv").read_text() == "1000"
+    assert (folder / "build/runs/rubin2021/fig01_a/fig01.csv").read_text(encoding="utf-8") == "1000"
     assert not (folder / "figures").exists()
 
 
@@ -129,36 +112,21 @@ def test_bad_arguments_are_refused_before_anything_runs(folder, capsys, argument
 def test_refresh_stores_clean_outputs_once(folder):
     path = write_notebook(folder, "fig01_a", "print(count)\ncount + 1")
     assert main(["refresh"]) == 0
-    stored = path.read_text()
+    stored = path.read_text(encoding="utf-8")
     assert "papermill" not in stored and "injected" not in stored and str(folder) not in stored
     assert [cell.get("execution_count") for cell in json.loads(stored)["cells"]] == [None, 1, 2, 3]
     assert main(["refresh", "--force"]) == 0
-    assert path.read_text() == stored
+    assert path.read_text(encoding="utf-8") == stored
 
 
 def test_a_partial_build_keeps_the_rows_of_notebooks_that_it_does_not_run(folder):
-    def score(item, ours):
-        row = {
-            "paper": "rubin2021",
-            "item": item,
-            "ours": ours,
-            "verdict": "agrees",
-            "counted": "yes",
-        }
-        text = scorecard.as_csv([row]).decode()
-        return f"Path(output, '{item}.scorecard').write_text({text!r})"
-
-    def scores():
-        rows = scorecard.read(folder / "figures/scorecard.csv")
-        return [(row["item"], row["ours"]) for row in rows]
-
     write_notebook(folder, "fig01_a", score("fig01", 1))
     write_notebook(folder, "fig02_b", score("fig02", 2))
     assert main(["figures"]) == 0
     shutil.rmtree(folder / "build")  # as in a fresh clone, which has only figures/
     write_notebook(folder, "fig02_b", score("fig02", 3))
     assert main(["figures", "fig02"]) == 0
-    assert scores() == [("fig01", "1"), ("fig02", "3")]
+    assert scores(folder) == [("fig01", "1"), ("fig02", "3")]
 
 
 @pytest.mark.parametrize("source", ["import os", "count = 1 + len([])", "count ="])
@@ -169,3 +137,76 @@ def test_a_parameters_cell_may_only_assign_literals(folder, source):
     nbformat.write(book, path)
     with pytest.raises(ValueError, match="may only assign literals"):
         convert(Notebook(path), [])
+
+
+@pytest.mark.parametrize("cell", ["import sys; sys.exit()", "raise SystemExit(0)", "exit()"])
+def test_a_notebook_that_ends_itself_has_failed(folder, capsys, cell):
+    write_notebook(folder, "fig01_a", cell, "'never'")
+    assert main(["figures"]) == 1
+    assert "fig01_a stopped in code cell 3" in capsys.readouterr().err
+    assert not (folder / "figures").exists()
+
+
+LITERALS = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text(),
+    lambda inner: (
+        st.lists(inner) | st.lists(inner).map(tuple) | st.dictionaries(st.integers(), inner)
+    ),
+    max_leaves=6,
+)
+
+
+@given(LITERALS)
+def test_any_literal_is_injected_as_itself(value):
+    assert repr(eval(as_source(value))) == repr(value)
+
+
+def test_typed_values_arrive_as_they_were_typed(folder):
+    parameters = PARAMETERS + "\noptions = {}\nlimit: float = 1.0\npair = (1, 2)"
+    cell = writes("seen.txt", "[options, sigma, pair, limit > 1e308]")
+    write_notebook(folder, "fig01_a", cell, parameters=parameters)
+    options = {"missing": (-99, -88), 1: {2}}
+    typed = {"options": str(options), "sigma": "-1e-3", "pair": "-3,4", "limit": "1e999"}
+    rmlib("run", "fig01", *[word for pair in typed.items() for word in ("-p", *pair)])
+    results = folder / "build/runs/rubin2021/fig01_a"
+    assert literal_eval(read(results / "seen.txt")) == [options, -0.001, (-3, 4), True]
+    json.loads(read(results / "fig01_a.ipynb"), parse_constant=pytest.fail)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no colon in a name")
+def test_a_folder_may_have_any_name(folder, monkeypatch):
+    odd = folder / "run 12:30 {a} {prefix} $HOME [1] é"
+    write_notebook(odd, "fig01_{b}")
+    monkeypatch.chdir(odd)
+    rmlib("figures")
+    assert read(odd / "figures/rubin2021/fig01.csv") == "10"
+
+
+def test_a_path_starts_from_the_notebook_unless_it_was_typed_in_the_shell(folder):
+    cell = writes("seen.txt", "[Path('n.txt').read_text(), Path(file).read_text(), site]")
+    path = write_notebook(folder, "fig01_a", cell, parameters=PARAMETERS + "\nfile = ''")
+    put(path.with_name("n.txt"), "beside")
+    put(folder / "n.txt", "top")
+    put(folder / "log", "")
+    rmlib("run", "fig01", "-p", "file", "n.txt", "-p", "site", "log")
+    assert read(folder / "build/runs/rubin2021/fig01_a/seen.txt") == "['beside', 'top', 'log']"
+
+
+def test_a_path_from_the_top_folder_still_works_with_a_notice(folder, capsys):
+    write_notebook(folder, "fig01_a", writes("fig01.csv", "Path('data/n.txt').read_text()"))
+    put(folder / "data/n.txt", "top")
+    rmlib("figures")
+    assert read(folder / "figures/rubin2021/fig01.csv") == "top"
+    said = capsys.readouterr().out
+    assert "In Jupyter it would fail" in said and "figures/ is up to date." in said
+
+
+def test_results_may_go_to_another_drive(folder, monkeypatch):
+    def as_on_windows(path, start=None):
+        raise ValueError("path is on mount 'D:', start on mount 'C:'")
+
+    write_notebook(folder, "fig01_a")
+    with monkeypatch.context() as patch:
+        patch.setattr(os.path, "relpath", as_on_windows)
+        status = main(["run", "fig01", "--output", "d"])
+    assert status == 0 and len(list((folder / "d").iterdir())) == 2

@@ -29,7 +29,7 @@ def test_every_cell_was_executed_and_left_nothing_of_its_machine(notebook):
     outputs = [output for cell in cells for output in cell["outputs"]]
     assert outputs
     assert not [o for o in outputs if o["output_type"] == "error" or o.get("name") == "stderr"]
-    text = notebook.path.read_text()
+    text = notebook.path.read_text(encoding="utf-8")
     assert not re.search(r'injected-parameters|"papermill"|site-packages|iopub\.', text)
     assert len(text) < 330_000
 
@@ -39,6 +39,8 @@ def test_a_notebook_has_commented_parameters_and_uses_public_names_only(notebook
     assert defaults(notebook)["output"] == ""
     cells = notebook.cells("code")
     assert "parameters" in cells[0]["metadata"]["tags"]
+    # papermill warns of a line with a second =, even in a comment.
+    assert all(line.count("=") <= 1 for line in cells[0]["source"].splitlines())
     assert cells[0]["source"].count("#") >= len(defaults(notebook))
     assert not any(re.search(r"rmlib[.\w]*\._", cell["source"]) for cell in cells)
 
@@ -87,7 +89,9 @@ def test_every_parameter_is_used_and_none_is_assigned_again(notebook):
 
 @each_notebook
 def test_the_gallery_links_the_notebook(notebook):
-    assert f"(../notebooks/{notebook.name}.ipynb)" in (ROOT / "figures/README.md").read_text()
+    assert f"(../notebooks/{notebook.name}.ipynb)" in (ROOT / "figures/README.md").read_text(
+        encoding="utf-8"
+    )
 
 
 @pytest.mark.parametrize("paper", [paper for paper in PAPERS if paper != "beyond"])

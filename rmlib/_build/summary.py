@@ -1,0 +1,69 @@
+"""The two files that sum up all the notebooks: figures/scorecard.csv and figures/README.md."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from .._notebook import scorecard
+from .._notebook.catalog import Catalog, Notebook, gallery_links
+from . import ownership
+from .gallery import OPENING, gallery
+from .inputs import Inputs
+from .stamps import Stamp, current_stamp, executed_copy, read_stamp, stamp_file
+
+_HEADER = "paper,item,quantity,published,ours,se,verdict,note"  # later formats add columns
+
+
+def require_ours(folder: Path) -> None:
+    """Refuse to go on if a reader's own file has the name of the scorecard or the gallery."""
+    for name, opening in {"scorecard.csv": _HEADER, "README.md": OPENING}.items():
+        path = folder / "figures" / name
+        if not path.exists():
+            continue
+        text = path.read_text(encoding="utf-8-sig", errors="replace")
+        if text and not text.startswith(opening):
+            raise ownership.in_the_way(path)
+
+
+def summarise(folder: Path, just_run: Mapping[Notebook, Stamp]) -> set[Notebook]:
+    """Write the scorecard and the gallery, and return the notebooks that are up to date.
+
+    Any other keeps the rows that the scorecard has: after a pull they are newer than its stamp's.
+    """
+    figures = folder / "figures"
+    require_ours(folder)
+    catalog = Catalog(folder)
+    inputs = Inputs(folder)
+    stamps = {n: current_stamp(n, folder, inputs) for n in catalog.notebooks}
+    old_rows = scorecard.read(figures / "scorecard.csv")
+    shown_before = [link for link in gallery_links(folder) if link.parent.parent == figures]
+    rows = []
+    links = {}
+    files = {}
+    for notebook in filter(catalog.is_wanted, catalog.notebooks):
+        target = figures / notebook.paper
+        if stamp := stamps[notebook] or just_run.get(notebook):
+            own_rows = stamp.rows
+            own_files = {target / name for name in stamp.files}
+        else:
+            key = (notebook.paper, notebook.item)
+            own_rows = [row for row in old_rows if (row["paper"], row["item"]) == key]
+            stale = read_stamp(stamp_file(notebook, folder)) or Stamp()
+            own_files = {target / name for name in stale.files}
+            own_files |= set(catalog.files_of(notebook, shown_before))
+        rows += scorecard.upgraded(own_rows)
+        files[notebook] = sorted(file for file in own_files if file.exists())
+        # An installed notebook lies outside the folder, so the gallery links to its copy.
+        links[notebook] = (
+            notebook.path if catalog.is_own(notebook) else executed_copy(notebook, folder)
+        )
+    if rows or figures.exists():
+        contents = {
+            "scorecard.csv": scorecard.as_csv(rows),
+            "README.md": gallery(links, files, rows, figures).encode(),
+        }
+        record = folder / "build" / "summary.json"
+        digests = ownership.read_record(record)
+        for name, content in contents.items():
+            digests[name] = ownership.replace(figures / name, content, digests.get(name), folder)
+        ownership.write_record(record, digests)
+    return {notebook for notebook, stamp in stamps.items() if stamp}
