@@ -6,11 +6,11 @@
 # make bench     time rmlib beside its peers
 # PAPER=rubin2021 narrows figures, refresh and the nbval runs.
 
-PYTHON ?= python3
+PYTHON ?= $(if $(filter Windows_NT,$(OS)),python,python3)
 PAPER ?=
 NOTEBOOKS ?= notebooks/$(PAPER)
 
-VENV := .venv/bin/python
+VENV := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)/python
 RMLIB := $(VENV) -m rmlib
 NARROW := $(if $(PAPER),--paper $(PAPER))
 AS_ROOT = $(if $(filter 0,$(shell id -u)),--allow-root)
@@ -51,7 +51,8 @@ bench: .venv/bench.stamp
 .venv/rmlib.stamp: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("rmlib needs Python 3.11 or later: make PYTHON=python3.11")'
 	@echo "Installing the pinned packages in .venv"
-	@$(VENV) -m pip --version >/dev/null 2>&1 || $(PYTHON) -m venv .venv
+	@$(VENV) -m pip --version >/dev/null 2>&1 || $(PYTHON) -m venv .venv \
+		|| { echo "Python could not make .venv. On Debian or Ubuntu: apt install python3-venv"; exit 1; }
 	@$(INSTALL) --editable .
 	@touch $@
 

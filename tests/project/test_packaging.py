@@ -1,28 +1,79 @@
-"""The pins agree, and a wheel works away from the checkout."""
+"""The bounds and pins agree, and a wheel works away from the checkout."""
 
+import importlib.metadata
 import os
 import re
+import shutil
 import subprocess
 import sys
+import tarfile
 import tomllib
 import zipfile
 from pathlib import Path
 
+import yaml
+from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
+from packaging.utils import canonicalize_name
+
 ROOT = Path(__file__).parents[2]
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
-def pins(text):
-    found = re.findall(r"([\w.-]+)==?(\d[\w.]*)", text)
-    return {(name.lower().replace("_", "-"), version) for name, version in found}
+def read(path):
+    return (ROOT / path).read_text(encoding="utf-8")
 
 
-def test_pyproject_constraints_and_conda_give_the_same_versions():
-    needed, constraints = pins(str(PROJECT["dependencies"])), (ROOT / "constraints.txt").read_text()
-    assert len(needed) == len(PROJECT["dependencies"])
-    assert needed | pins(str(PROJECT["optional-dependencies"])) <= pins(constraints)
-    assert "://" not in constraints
-    assert "--constraint constraints.txt" in (ROOT / "environment.yml").read_text()
+PROJECT = tomllib.loads(read("pyproject.toml"))["project"]
+PINS = {
+    canonicalize_name(name): version
+    for name, version in re.findall(r"^([\w.-]+)==(\S+)", read("constraints.txt"), re.MULTILINE)
+}
+
+
+def test_pyproject_gives_lower_bounds_that_the_pins_meet():
+    extras = PROJECT["optional-dependencies"]
+    for needed in map(Requirement, [*PROJECT["dependencies"], *extras["dask"]]):
+        assert [bound.operator for bound in needed.specifier] == [">="], needed
+    for group in [PROJECT["dependencies"], *extras.values()]:
+        for needed in map(Requirement, group):
+            assert (
+                needed.name == "rmlib" or PINS[canonicalize_name(needed.name)] in needed.specifier
+            )
+    assert "://" not in read("constraints.txt")
+    for recipe in ["Makefile", "environment.yml", "binder/postBuild"]:
+        assert "--constraint constraints.txt" in read(recipe)
+
+
+def test_the_pins_install_on_the_python_of_debian_12():
+    installed = importlib.metadata.distributions()
+    pinned = [each for each in installed if PINS.get(canonicalize_name(each.name)) == each.version]
+    assert pinned
+    for each in pinned:
+        assert "3.11.2" in SpecifierSet(each.metadata.get("Requires-Python", "")), each.name
+
+
+def test_the_workflow_runs_the_readmes_test_command():
+    steps = yaml.safe_load(read(".github/workflows/test.yml"))["jobs"]["test"]["steps"]
+    assert re.search(rf"^{steps[-1]['run']} +# ruff", read("README.md"), re.MULTILINE)
+
+
+def test_a_package_holds_no_file_that_git_does_not_track(tmp_path):
+    tracked = ["data/lynx.csv", "notebooks/beyond/tour.ipynb"]
+    project = ["pyproject.toml", "README.md", ".ci/bundle.py", "rmlib/__init__.py"]
+    private = ["data/my_site.csv", "notebooks/beyond/.ipynb_checkpoints/tour-checkpoint.ipynb"]
+    for name in [*tracked, *project, *private]:
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / ("LICENSE" if name in private else name), tmp_path / name)
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("GIT_")}
+    build = [sys.executable, "-m", "hatchling", "build"]
+    for command in [["git", "init"], ["git", "add", *tracked], build]:
+        subprocess.run(command, cwd=tmp_path, env=environment, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
+        assert sorted(re.findall(r"_bundled/(.*)", "\n".join(wheel.namelist()))) == tracked
+    with tarfile.open(next(tmp_path.glob("dist/*.tar.gz"))) as source:
+        assert (
+            sorted(re.findall(r"/((?:data|notebooks)/.*)", "\n".join(source.getnames()))) == tracked
+        )
 
 
 def test_a_wheel_makes_a_figure_in_an_empty_folder_and_writes_nothing_to_itself(tmp_path):
@@ -37,10 +88,10 @@ def test_a_wheel_makes_a_figure_in_an_empty_folder_and_writes_nothing_to_itself(
     command = [sys.executable, "-m", "rmlib", "figures", "rubin2021/fig01"]
     subprocess.run(command, cwd=empty, env=environment, check=True)
     name = "figures/rubin2021/fig01.csv"
-    assert (empty / name).read_text() == (ROOT / name).read_text()
-    assert (
-        "24" in (empty / name).read_text() and "agrees" in (empty / "figures/README.md").read_text()
-    )
-    ran = (empty / "build/rubin2021/fig01_cycle_segments.ipynb").read_text()
+    assert (empty / name).read_text(encoding="utf-8") == (ROOT / name).read_text(encoding="utf-8")
+    assert "24" in (empty / name).read_text(encoding="utf-8") and "agrees" in (
+        empty / "figures/README.md"
+    ).read_text(encoding="utf-8")
+    ran = (empty / "build/rubin2021/fig01_cycle_segments.ipynb").read_text(encoding="utf-8")
     assert "_bundled" in ran, "the notebook did not come from the wheel"
     assert sorted(site.rglob("*")) == installed
