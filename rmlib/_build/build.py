@@ -25,6 +25,7 @@ def build(chosen: Sequence[Notebook], folder: Path, *, force: bool, at_once: int
     inputs = Inputs(folder)
     stale = [n for n in chosen if force or not current_stamp(n, folder, inputs)]
     just_run: dict[Notebook, Stamp] = {}
+    departed: set[tuple[str, str]] = set()
 
     def collect(notebook: Notebook, run: Run) -> None:
         just_run[notebook] = _keep(notebook, run, catalog, inputs)
@@ -35,9 +36,10 @@ def build(chosen: Sequence[Notebook], folder: Path, *, force: bool, at_once: int
             print(f"Running {len(stale)} of {len(chosen)} notebooks.", flush=True)
             inputs.look_at_packages()
             run_jobs([Job(n, partial(collect, n)) for n in stale], folder, at_once)
-        _clear_after_departed(catalog)
+        departed = _clear_after_departed(catalog)
     finally:
-        current = summarise(folder, just_run)  # even after a failure, for those that did finish
+        # Even after a failure, for the notebooks that did finish.
+        current = summarise(folder, just_run, departed)
     behind = [n for n in catalog.notebooks if n not in current]
     if overtaken := [notebook.name for notebook in behind if notebook in chosen]:
         print(f"The code or inputs of {listed(overtaken)} changed during the build. Build again.")
@@ -115,8 +117,12 @@ def _require_its_own(
             )
 
 
-def _clear_after_departed(catalog: Catalog) -> None:
-    """Take away the files and stamps of notebooks that were deleted or renamed."""
+def _clear_after_departed(catalog: Catalog) -> set[tuple[str, str]]:
+    """Take away the files and stamps of notebooks that were deleted or renamed.
+
+    Return the papers and items that are left with no results.
+    """
+    departed = set()
     folder = catalog.folder
     present = {notebook.name for notebook in catalog.notebooks}
     copies = {copy.name for copy in catalog.copies}
@@ -133,6 +139,8 @@ def _clear_after_departed(catalog: Catalog) -> None:
         heirs = [n for n in catalog.notebooks if (n.paper, n.item) == (copy.paper, copy.item)]
         if any(catalog.is_own(n) and not stamp_file(n, folder).exists() for n in heirs):
             continue  # until it has run under its new name
+        if not any(heir.name in {each.name for each in stamps} for heir in heirs):
+            departed.add((copy.paper, copy.item))
         for name in stamp.files:
             path = folder / "figures" / copy.paper / name
             owner = catalog.owner(path)
@@ -142,3 +150,4 @@ def _clear_after_departed(catalog: Catalog) -> None:
         stamp_file(copy, folder).unlink(missing_ok=True)
         if ownership.is_untouched(copy.path, stamp.copy):
             copy.path.unlink(missing_ok=True)
+    return departed

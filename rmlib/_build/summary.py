@@ -1,6 +1,6 @@
 """The two files that sum up all the notebooks: figures/scorecard.csv and figures/README.md."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from .._notebook import scorecard
@@ -24,10 +24,15 @@ def require_ours(folder: Path) -> None:
             raise ownership.in_the_way(path)
 
 
-def summarise(folder: Path, just_run: Mapping[Notebook, Stamp]) -> set[Notebook]:
+def summarise(
+    folder: Path,
+    just_run: Mapping[Notebook, Stamp] | None = None,
+    departed: Collection[tuple[str, str]] = (),
+) -> set[Notebook]:
     """Write the scorecard and the gallery, and return the notebooks that are up to date.
 
     Any other keeps the rows that the scorecard has: after a pull they are newer than its stamp's.
+    But the rows of a `departed` paper and item were those of a notebook that is now gone.
     """
     figures = folder / "figures"
     require_ours(folder)
@@ -35,19 +40,24 @@ def summarise(folder: Path, just_run: Mapping[Notebook, Stamp]) -> set[Notebook]
     inputs = Inputs(folder)
     stamps = {n: current_stamp(n, folder, inputs) for n in catalog.notebooks}
     old_rows = scorecard.read(figures / "scorecard.csv")
+    old_rows = [row for row in old_rows if (row["paper"], row["item"]) not in departed]
+    has_scorecard = (figures / "scorecard.csv").exists()
     shown_before = [link for link in gallery_links(folder) if link.parent.parent == figures]
     rows = []
     links = {}
     files = {}
-    for notebook in filter(catalog.is_wanted, catalog.notebooks):
+    for notebook in catalog.notebooks:
         target = figures / notebook.paper
-        if stamp := stamps[notebook] or just_run.get(notebook):
+        if stamp := stamps[notebook] or (just_run or {}).get(notebook):
             own_rows = stamp.rows
             own_files = {target / name for name in stamp.files}
         else:
             key = (notebook.paper, notebook.item)
             own_rows = [row for row in old_rows if (row["paper"], row["item"]) == key]
             stale = read_stamp(stamp_file(notebook, folder)) or Stamp()
+            is_whole = all(ownership.is_untouched(target / n, d) for n, d in stale.files.items())
+            if is_whole and not has_scorecard:
+                own_rows = stale.rows  # they belong with its files, and there are none newer
             own_files = {target / name for name in stale.files}
             own_files |= set(catalog.files_of(notebook, shown_before))
         rows += scorecard.upgraded(own_rows)

@@ -113,7 +113,7 @@ def _refresh(arguments: argparse.Namespace) -> None:
     for notebook in own:
         if refresh(notebook, executed_copy(notebook, folder)):
             print(f"Stored new outputs in {notebook.name}.")
-    summarise(folder, {})  # the gallery takes its alt texts from the stored outputs
+    summarise(folder)  # the gallery takes its alt texts from the stored outputs
 
 
 def _list(arguments: argparse.Namespace) -> None:

@@ -13,8 +13,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rmlib._build.build import summarise
 from rmlib._build.images import same_picture
+from rmlib._build.summary import summarise
 from rmlib._notebook import scorecard, verdicts
 from rmlib.notebook import Report
 

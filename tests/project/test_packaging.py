@@ -92,6 +92,8 @@ def test_a_wheel_makes_a_figure_in_an_empty_folder_and_writes_nothing_to_itself(
     assert "24" in (empty / name).read_text(encoding="utf-8") and "agrees" in (
         empty / "figures/README.md"
     ).read_text(encoding="utf-8")
-    ran = (empty / "build/rubin2021/fig01_cycle_segments.ipynb").read_text(encoding="utf-8")
-    assert "_bundled" in ran, "the notebook did not come from the wheel"
+    ran = (empty / "build/rubin2021/fig01_cycle_segments.json").read_text(encoding="utf-8")
+    assert "_bundled/notebooks" in ran and "_bundled/data" in ran, (
+        "they did not come from the wheel"
+    )
     assert sorted(site.rglob("*")) == installed
