@@ -130,7 +130,11 @@ def _transposed(
     if untimed:
         shown = [f'{column + 1} ("{header.at(column)[:QUOTED_LENGTH]}")' for column in untimed]
         notes.append(f"Skipped numbers whose heading is not a time: column {listed(shown)}.")
-    labels = [[row.at(column) for column in range(min([*times, *untimed]))] for row in series]
+    numbers = {*times, *untimed}
+    # The labels come first, or else they are in the columns that hold no numbers.
+    wordy = [i for i, cell in enumerate(header.cells) if cell and i not in numbers]
+    labelling = range(min(numbers)) or wordy
+    labels = [[row.at(column) for column in labelling] for row in series]
     telling = _telling_columns(labels)
     names = []
     aliases = {}

@@ -301,6 +301,11 @@ def test_units_are_not_taken_for_names(read, top):
     assert table.time.tolist() == YEARS * 2 and table.value.tolist() == LYNX + OTHER
 
 
+def test_a_wide_tables_labels_may_come_last(read):
+    table = read(lines([*YEARS, "species"], [*LYNX, "lynx"], [*OTHER, "hare"]))
+    assert table.series.unique().tolist() == ["lynx", "hare"]
+
+
 def test_metadata_above_a_header_is_not_taken_for_names(read):
     table = read("Site,Kluane\nyear,ind/ha\n" + lines(*zip(YEARS, LYNX, strict=True)))
     assert table.series.unique().tolist() == ["ind/ha"]
