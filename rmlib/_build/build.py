@@ -1,5 +1,6 @@
 """Bring figures/ up to date, running only the notebooks whose inputs changed."""
 
+import subprocess
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -39,7 +40,7 @@ def build(chosen: Sequence[Notebook], folder: Path, *, force: bool, at_once: int
         departed = _clear_after_departed(catalog)
     finally:
         # Even after a failure, for the notebooks that did finish.
-        current = summarise(folder, just_run, departed)
+        current = summarise(folder, just_run, departed, Inputs(folder) if stale else inputs)
     behind = [n for n in catalog.notebooks if n not in current]
     if overtaken := [notebook.name for notebook in behind if notebook in chosen]:
         print(f"The code or inputs of {listed(overtaken)} changed during the build. Build again.")
@@ -70,8 +71,10 @@ def _keep(notebook: Notebook, run: Run, catalog: Catalog, inputs: Inputs) -> Sta
     ours = {target / name for stamp in stamps.values() for name in stamp.files}
     ours |= {*in_gallery, *(picture.with_suffix(".pdf") for picture in in_gallery)}
     for path, content in contents.items():
-        # In a checkout, a pull may bring files of which there is no record here.
-        if path not in ours and not is_checkout(folder) and ownership.would_change(path, content):
+        if path in ours or not ownership.would_change(path, content):
+            continue
+        # A pull may bring results of which there is no record here.
+        if not (is_checkout(folder) and _is_committed(path)):
             raise ownership.in_the_way(path)
 
     files = {}
@@ -92,6 +95,16 @@ def _keep(notebook: Notebook, run: Run, catalog: Catalog, inputs: Inputs) -> Sta
     stamp = Stamp(record, files, rows, inputs.name_of(notebook.path), ownership.digest(executed))
     write_stamp(notebook, folder, stamp)
     return stamp
+
+
+def _is_committed(path: Path) -> bool:
+    """Whether git tracks this file or, for a PDF, its twin."""
+    name = path.with_suffix(".png").name if path.suffix == ".pdf" else path.name
+    command = ["git", "ls-files", "--error-unmatch", "--", name]
+    try:
+        return subprocess.run(command, cwd=path.parent, capture_output=True).returncode == 0
+    except OSError:
+        return False
 
 
 def _require_its_own(

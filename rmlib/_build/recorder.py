@@ -44,7 +44,9 @@ def state(path: str) -> str:
         if stat.S_ISDIR(status.st_mode):
             names = [name for name in os.listdir(path) if not name.startswith((".", "__pycache__"))]
             return hashlib.sha256(json.dumps(sorted(names)).encode()).hexdigest()
-        if not stat.S_ISREG(status.st_mode) or status.st_size > _LARGE:
+        if not stat.S_ISREG(status.st_mode):
+            return "a device or a pipe"
+        if status.st_size > _LARGE:
             return f"{status.st_size} bytes at {status.st_mtime_ns}"
         with open(path, "rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
@@ -66,7 +68,7 @@ class Recorder:
         self._library = _prefixes(library)
         self._installed = _prefixes(*site.getsitepackages(), site.getusersitepackages())
         python = [sysconfig.get_path("stdlib"), os.path.join(sys.base_prefix, "DLLs")]
-        self._ignored = _prefixes(os.path.dirname(log), *python, "/proc", "/sys", "/dev")
+        self._ignored = _prefixes(os.path.dirname(log), *python, "/proc", "/sys")
         self._seen: set[str] = set()
         self._thread = threading.local()
         self.has_started = False  # until then the kernel reads only its own settings

@@ -28,6 +28,7 @@ def summarise(
     folder: Path,
     just_run: Mapping[Notebook, Stamp] | None = None,
     departed: Collection[tuple[str, str]] = (),
+    inputs: Inputs | None = None,
 ) -> set[Notebook]:
     """Write the scorecard and the gallery, and return the notebooks that are up to date.
 
@@ -37,7 +38,7 @@ def summarise(
     figures = folder / "figures"
     require_ours(folder)
     catalog = Catalog(folder)
-    inputs = Inputs(folder)
+    inputs = inputs or Inputs(folder)
     stamps = {n: current_stamp(n, folder, inputs) for n in catalog.notebooks}
     old_rows = scorecard.read(figures / "scorecard.csv")
     old_rows = [row for row in old_rows if (row["paper"], row["item"]) not in departed]

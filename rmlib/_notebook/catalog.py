@@ -125,15 +125,12 @@ class Catalog:
         rivals = defaultdict(list)
         for notebook in found.values():
             rivals[notebook.paper, notebook.item].append(notebook)
-        self._holders: dict[Any, Notebook] = {
-            key: min(group, key=self._rank) for key, group in rivals.items()
-        }
-        self._ties = [
-            (self._holders[key], rival)
-            for key, group in rivals.items()
-            for rival in group
-            if rival != self._holders[key] and self._rank(rival) == self._rank(self._holders[key])
-        ]
+        self._holders: dict[Any, Notebook] = {}
+        self._ties = []
+        for key, group in rivals.items():
+            holder, *rest = sorted(group, key=self._rank) if len(group) > 1 else group
+            self._holders[key] = holder
+            self._ties += [(holder, n) for n in rest if self._rank(n) == self._rank(holder)]
         originals = {notebook: self._original(notebook) for notebook in found.values()}
         self.copies = {n: first for n, first in originals.items() if first != n and self.is_own(n)}
         kept = [notebook for notebook, original in originals.items() if original == notebook]

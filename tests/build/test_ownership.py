@@ -3,6 +3,7 @@
 import hashlib
 import json
 import shutil
+import subprocess
 
 import pytest
 
@@ -96,6 +97,17 @@ def test_a_readers_file_stops_the_build_and_stays(folder, capsys, name):
     assert main(["figures"]) == 1
     assert "was not written by rmlib" in capsys.readouterr().err
     assert read(own) == "# Gallery of my thesis"
+
+
+def test_in_a_checkout_a_result_with_no_record_is_ours_only_if_git_tracks_it(folder):
+    write_notebook(folder, "fig01_a")
+    put(folder / "rmlib/__init__.py", "")
+    file = put(folder / "figures/rubin2021/fig01.csv", "9")
+    subprocess.run(["git", "init", "--quiet"], check=True)
+    assert main(["figures"]) == 1 and read(file) == "9"
+    subprocess.run(["git", "add", file], check=True)
+    rmlib("figures")
+    assert read(file) == "10" and "9" in kept(folder)
 
 
 def test_what_is_no_longer_written_goes_and_nothing_of_the_readers_is_lost(folder):
