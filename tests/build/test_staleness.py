@@ -15,6 +15,8 @@ from .toys import put, read, rmlib, score, scores, write_notebook, writes
 
 USES_MUCH = """
 import os, openpyxl, helper, rmlib._messages
+from rmlib._engines.compiler.kernels import load
+load("def kernel(table, draws, lanes): return 0")
 helper.table = Path(os.environ["OUTSIDE"], "counts.txt").read_text()
 found = sorted(Path(os.environ["OUTSIDE"], "sites").glob("*.csv"))
 if Path("optional.csv").exists():
@@ -59,6 +61,7 @@ def test_a_checkouts_notebooks_use_its_own_library(built):
         ("../outside/sites/b.csv", True),
         ("notebooks/rubin2021/optional.csv", True),
         ("rmlib/_reading/series.py", False),
+        ("rmlib/_engines/sweep.py", False),
         ("../outside/unread.txt", False),
         ("notebooks/rubin2021/notes.txt", False),
         ("notebooks/rubin2021/scratch.txt", False),
@@ -73,6 +76,10 @@ def test_a_changed_or_new_file_matters_if_it_was_used(built, name, matters):
         assert is_current(built) is not matters
     finally:
         file.unlink() if before is None else file.write_bytes(before)
+
+
+def test_compiled_code_is_no_input(built):
+    assert ".code" not in read(built / "build/rubin2021/fig01_a.json")
 
 
 @pytest.mark.parametrize(("package", "matters"), [("openpyxl", True), ("emcee", False)])
