@@ -235,12 +235,6 @@ def from_time(model: Model, start: float) -> Model:
     equations = equations_of(model)
     if not (start and equations.uses_time):
         return model
-    for table in equations.tables.values():
-        if start < table.times[0]:
-            raise ValueError(
-                f"the table of {table.name} begins at t = {table.times[0]:g}, after the start at "
-                f"{start:g}. Start later, or lengthen the table"
-            )
     later = {rows.CLOCK: symbol(rows.CLOCK) + start}
     tables = equations.tables.items()
     return model._replace(

@@ -46,19 +46,20 @@ class Table:
                 f"the times in the table of {name} must rise. To sort them, and average any "
                 "repeats, use record.groupby(level=0).mean()"
             )
-        if times[0] > 0:
-            raise ValueError(
-                f"the table of {name} begins at t = {times[0]:g}, but a run begins at 0. "
-                "To start with the record, use record.set_axis(record.index - record.index[0])"
-            )
         return cls(name, times, finite_array(f"each value of {name}", record.to_numpy()))
 
     def at(self, t: ArrayLike) -> Array:
         return np.interp(np.asarray(t), self.times, self.values)
 
-    def require_until(self, end: float) -> None:
-        """Refuse a run that outlasts the record."""
-        if end > self.times[-1] * (1 + _SLACK):
+    def require_until(self, end: float, start: float = 0.0) -> None:
+        """Refuse a run that begins before the record, or outlasts it."""
+        if start < self.times[0]:
+            raise ValueError(
+                f"the table of {self.name} begins at t = {self.times[0]:g}, but a run begins at "
+                f"{start:g}. Lengthen the table, or move it: "
+                "record.set_axis(record.index - record.index[0]) begins at 0"
+            )
+        if end > self.times[-1] + _SLACK * abs(self.times[-1]):
             raise ValueError(
                 f"the table of {self.name} ends at t = {self.times[-1]:g}, but the run goes on to "
                 f"{end:g}. Shorten the run, or lengthen the table"

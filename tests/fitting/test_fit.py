@@ -11,6 +11,8 @@ import pytest
 from scipy import optimize, stats
 
 import rmlib
+from rmlib._fitting.estimation import profile, summit
+from rmlib._fitting.estimation.problem import Height
 
 from . import exact
 
@@ -82,6 +84,22 @@ def test_a_product_does_not_identify_its_factors():
         result = rmlib.fit(DECAY, COUNTS, POISSON, ["a", "b", "x"], **QUICK | {"particles": 64})
     assert result.estimates["identified"].tolist() == [False, False, True]
     assert result.estimates.loc["a", ["low", "high"]].tolist() == [0, np.inf]
+
+
+def test_a_profile_that_loses_its_ridge_is_extended_from_another():
+    class Banana:
+        """At v = 0 the slope in v is zero, so u's own profile never finds the two arms."""
+
+        def height(self, point, seed, effort):
+            u, v = point
+            return Height(-((u - v**2 / 2) ** 2) / 0.005 - v**2 / 0.5, 0.0)
+
+    top = summit.Summit(np.zeros(2), np.diag([0.0025, 0.25]), Height(0.0, 0.0), 0.0)
+    alone = profile.follow(Banana(), top, {}, 0, 1, [1])
+    sides = profile.trace(Banana(), top, [1], None)
+    end, _ = profile.crossing(top, sides[(sides["unknown"] == 0) & (sides["side"] == 1)], 0)
+    assert profile.crossing(top, alone, 0)[0] < 0.1
+    assert end == pytest.approx(0.48, abs=0.08)  # the profile falls by 4 u - 0.02
 
 
 def test_a_model_that_misses_the_cycle_is_worse_than_an_autoregression():

@@ -108,13 +108,17 @@ def test_an_sdes_time_is_the_datas(start):
 
 def test_a_table_is_read_at_the_datas_time_by_a_population_that_starts_at_zero():
     model = rmlib.SDE(lambda inflow: inflow, start={"x": 0}, parameters={"inflow": 1})
-    model = model.with_table(inflow={0: 0, 20: 2})
+    model = model.with_table(inflow={5: 0.5, 20: 2})
     data = pd.DataFrame({"count": [1.0, 4.0]}, [11.01, 13.333])
     medians = (data.index**2 - 100) / 20
     value, _ = filtered(data, model, start_time=10, particles=2)
     assert value == pytest.approx(exact.lognormal(data["count"], medians, 0.2), abs=1e-6)
     with pytest.raises(ValueError, match="table of inflow ends at t = 20"):
         filtered(data.set_axis([11, 21]), model, start_time=10)
+    with pytest.raises(ValueError, match="table of inflow begins at t = 5"):
+        filtered(data, model, start_time=4)
+    with pytest.raises(ValueError, match="table of inflow begins at t = 5"):
+        rmlib.simulate(model, 10, seed=1)
 
 
 @pytest.mark.parametrize("is_network", [False, True])

@@ -133,14 +133,12 @@ def fit(
     def stage(label: str) -> Any:
         return Progress(label, wanted=progress and not is_in_sweep()).showing()
 
-    def over(grid: dict, function: Any, *arguments: Any, seed: Sequence[int]) -> pd.DataFrame:
-        work = functools.partial(function, problem, *arguments)
-        return sweep(work, grid, seed=seed, executor=executor, progress=False)
-
     free = list(range(len(unknowns)))  # the columns of the free values, in the stages' tables
     with stage(f"Fitting, stage 1 of 4: searching from {starts} starts"):
         problem.height(np.zeros(len(unknowns)), root)  # compiles, before the threads all would
-        ends = over({"start": range(starts)}, search, iterations, seed=(*root, _SEARCH))
+        work = functools.partial(search, problem, iterations)
+        grid = {"start": range(starts)}
+        ends = sweep(work, grid, seed=(*root, _SEARCH), executor=executor, progress=False)
     best = ends.loc[ends["value"].idxmax()]
     point = best[free].to_numpy(float)
     if best["value"] == -math.inf:  # a filter that can say why
@@ -153,8 +151,7 @@ def fit(
         if not intervals:
             break
         with stage(f"Fitting, stage 3 of 4: profiling {len(unknowns)} unknowns"):
-            grid = {"unknown": free, "side": [-1, 1]}
-            sides = over(grid, profile.follow, summit, seed=(*root, _PROFILE, attempt))
+            sides = profile.trace(problem, summit, (*root, _PROFILE, attempt), executor)
         higher = _higher(summit, sides)
         if higher.empty:
             break
@@ -238,22 +235,26 @@ def _estimates(
         end = "low" if side < 0 else "high"
         crossing, is_noisy = profile.crossing(summit, points, k)
         table.loc[one.name, end] = getattr(one, end) if crossing is None else one.natural(crossing)
-        if crossing is None:
+        if is_noisy:
+            noisy_ends.append(f"the {end} end of {one.name}")
+        elif crossing is None:
             open_ends.setdefault(one.name, []).append(
                 f"as {end} as {one.natural(points[k].iloc[-1]):.2g}"
             )
         elif _is_step_too_long(problem, points[list(range(len(table)))].to_numpy()[-1]):
             coarse_ends.append(f"the {end} end of {one.name}")
-        if is_noisy:
-            noisy_ends.append(f"the {end} end of {one.name}")
-    table["identified"] = [name not in open_ends for name in table.index]
+    ranges = [(one.low, one.high) for one in problem.unknowns]
+    table["identified"] = (table[["low", "high"]].to_numpy() != ranges).all(axis=1)
     notes = [
         f"{name} is not identified: the data do not rule out a value {' or '.join(ends)}. Fix it, "
         "or an unknown that can make up for it, from other knowledge"
         for name, ends in open_ends.items()
     ]
     if noisy_ends:
-        notes.append(f"the filter is too noisy to find {listed(noisy_ends)}. Use more particles")
+        notes.append(
+            f"the filter is too noisy to find {listed(noisy_ends)}, and such an end is left open. "
+            "Use more particles"
+        )
     if coarse_ends:
         notes.append(
             f"step = {problem.step:g} is too long for the model at {listed(coarse_ends)}, so the "

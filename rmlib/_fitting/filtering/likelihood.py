@@ -140,7 +140,7 @@ def trial_paths(model: Model, record: Record, step: float, scheme: str | None) -
     duration = record.elapsed[-1]
     equations = equations_of(model)
     for table in equations.tables.values():
-        table.require_until(record.start + duration)
+        table.require_until(record.start + duration, record.start)
     if not equations.uses_time:
         step = schedule.longest_step(record.elapsed, step)
     return Ensemble(
