@@ -4,7 +4,7 @@ import os
 
 import llvmlite.binding
 
-from . import gillespie, scaling, sde
+from . import filtering, gillespie, scaling, sde
 from .timing import race
 
 print(f"Processor: {llvmlite.binding.get_host_cpu_name()}, {os.cpu_count()} cores")
@@ -19,6 +19,8 @@ print("Gillespie, Golmohammadi's model, one core:")
 events = race(gillespie.contenders(), gillespie.events_per_path())
 print("Euler-Maruyama, Barraquand's Holling model, one core:")
 steps = race(sde.contenders(), sde.STEPS)
+print("A particle filter, 100 observations of two species, one core:")
+filters = filtering.race()
 singles = ", ".join(f"{name} {speed:.1f}" for name, speed in scaling.single_paths().items())
 print(f"A single long path, M/s: {singles}")
 
@@ -33,6 +35,7 @@ for label, ratio, target in [
         15,
     ),
     ("Euler / scalar loop", steps["rmlib"] / steps["scalar numba loop"], 2),
+    ("Particle filter / pypomp", filters["rmlib"] / filters["pypomp"], 3),
     ("Gillespie, two threads / one", threads[0], 1.7),
     ("Euler, two threads / one", threads[1], 1.7),
 ]:
