@@ -194,6 +194,8 @@ def test_failed_particles_are_reported():
         (pd.DataFrame({"count": [1, 2]}, [1, 2]), {"start_time": 1.5}, "before start_time"),
         (pd.DataFrame({"count": [1, 2]}, [1900, 1901]), {"start_time": None}, "start_time=1900"),
         (pd.DataFrame({"count": [1, 2], "year": [3, 5]}), {}, r"set_index\('year'\)"),
+        (pd.DataFrame({"count": [1, 2, 2], "doy": [3, 5, 9]}), {}, r"set_index\('doy'\)"),
+        (pd.DataFrame({"count": [1, 2]}, ["2001-01-01", "2001-02-01"]), {}, "pd.to_datetime"),
         (pd.DataFrame({"counts": [1, 2]}), {}, "Did you mean 'counts'"),
         (pd.DataFrame({"count": ["few", 2]}), {}, "must hold numbers"),
         (DATA, {"observe": {"count": rmlib.Poisson("x")}}, "whole number"),
@@ -218,3 +220,11 @@ def test_steps_end_on_every_observation_and_are_never_too_long(gaps, step):
     edges, lengths, steps_before = schedule.even(elapsed, step)
     assert np.array_equal(edges[steps_before], elapsed)
     assert np.allclose(np.diff(edges), lengths[:, 0]) and lengths.max() <= step * (1 + 2e-6)
+
+
+def test_the_start_time_that_is_suggested_works():
+    data = pd.DataFrame({"count": [1, 2]}, [1990 + 2 / 12, 1991])
+    with pytest.raises(ValueError, match="start_time=") as caught:
+        filtered(data, start_time=None)
+    suggested = float(str(caught.value).rpartition("=")[2])
+    assert filtered(data, start_time=suggested) == filtered(data, start_time=data.index[0])

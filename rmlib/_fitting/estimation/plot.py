@@ -15,18 +15,19 @@ from .profile import CUTOFF
 if TYPE_CHECKING:
     from .result import Fit
 
-_PROFILES_IN_ROW = 4
+_MOST_PROFILES_IN_ROW = 5
 _MARKERS = "os^vD"
 
 
 def draw(fit: "Fit") -> Figure:
     variables = list(fit.states.columns.unique(0))
     unknowns = list(fit.profiles["unknown"].unique())
-    profile_rows = math.ceil(len(unknowns) / _PROFILES_IN_ROW)
+    profile_rows = math.ceil(len(unknowns) / _MOST_PROFILES_IN_ROW)
+    columns = math.ceil(len(unknowns) / profile_rows) if unknowns else 1
     rows = len(variables) + profile_rows
     with plt.style.context(STYLE):
         figure = plt.figure(figsize=(9, 0.4 + 1.8 * rows))
-        grid = figure.add_gridspec(rows, _PROFILES_IN_ROW)
+        grid = figure.add_gridspec(rows, columns)
         for row, name in enumerate(variables):
             axes = figure.add_subplot(grid[row, :])
             _state(axes, fit, name)
@@ -34,7 +35,7 @@ def draw(fit: "Fit") -> Figure:
                 axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0.1)
         axes.set_xlabel(fit.states.index.name or "time")
         for k, name in enumerate(unknowns):
-            row, column = divmod(k, _PROFILES_IN_ROW)
+            row, column = divmod(k, columns)
             axes = figure.add_subplot(grid[len(variables) + row, column])
             _profile(axes, fit, name)
             axes.set_ylabel("" if column else "profile\nlog-likelihood")

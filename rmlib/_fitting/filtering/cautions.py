@@ -53,13 +53,19 @@ def require_survival(
                 + _first_failure(filter, trial)
             )
     column, variable, state = _culprit(filter, result, observe, stop)
-    is_extinct = "is extinct" if state == 0 else "is impossible"
+    cause = "is extinct" if state == 0 else "is impossible"
+    if len(observe) > 1:
+        cause += ", or another value of that row is ruled out"
+    remedy = (
+        f"use more particles, or change the model so that {variable} persists, as by a little "
+        "immigration"
+    )
+    if filter.record.elapsed[stop] == 0:
+        remedy = "give an earlier start_time, since this observation is of the start itself"
     raise SimulationError(
         f"the filter collapsed at t = {time}, where no particle can explain {column} = "
-        f"{filter.record.table[column].iloc[stop]:g}: in all of them {variable} {is_extinct}, or "
-        "another value of that row is ruled out. Check that value and the start. If they are "
-        f"right, use more particles, or change the model so that {variable} persists, as by a "
-        "little immigration"
+        f"{filter.record.table[column].iloc[stop]:g}: in all of them {variable} {cause}. "
+        f"Check that value and the start. If they are right, {remedy}"
     )
 
 

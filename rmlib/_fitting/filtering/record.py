@@ -87,11 +87,11 @@ def _wide(data: Any, columns: list) -> pd.DataFrame:
     elif data.index.name is None and data.index.dtype.kind in "iu":
         unobserved = [name for name in data.columns if name not in columns]
         for name in unobserved:
-            is_time = str(name).lower().split(" ")[0] in _NAMES_OF_TIME
-            if is_time and not np.array_equal(data[name], data.index):
+            if _may_be_time(data[name]) and not np.array_equal(data[name], data.index):
                 raise ValueError(
                     f"data must be indexed by time, but has row numbers and a column {name!r}. "
-                    f"Use data.set_index({name!r})"
+                    f"Use data.set_index({name!r}), or if the row numbers are the times, "
+                    "data.rename_axis('t')"
                 )
     if absent := [name for name in columns if name not in data.columns]:
         known("column of data", absent, [str(name) for name in data.columns])
@@ -99,6 +99,14 @@ def _wide(data: Any, columns: list) -> pd.DataFrame:
     if data[columns].shape[1] > len(columns):
         raise ValueError(f"data has two columns of one name, among {list(data.columns)}")
     return data[columns]
+
+
+def _may_be_time(column: pd.Series) -> bool:
+    """By its name; or, beside mere row numbers, because it holds dates or always rises."""
+    if str(column.name).lower().split(" ")[0] in _NAMES_OF_TIME or column.dtype.kind in "mM":
+        return True
+    is_rising = len(column) > 2 and column.is_monotonic_increasing and column.is_unique
+    return is_rising and column.index.equals(pd.RangeIndex(len(column)))
 
 
 def _one_column_for_each_series(tidy: pd.DataFrame, columns: list) -> pd.DataFrame:
@@ -149,14 +157,15 @@ def _elapsed(times: pd.Index, start_time: Any, is_empty: np.ndarray) -> tuple[Ar
     if not pd.api.types.is_any_real_numeric_dtype(times) or np.isinf(times).any():
         raise ValueError(
             f"data must be indexed by time, as finite numbers or dates, but its index runs from "
-            f"{times[0]!r} to {times[-1]!r}"
+            f"{times[0]!r} to {times[-1]!r}. Convert text with pd.to_datetime, periods with "
+            "to_timestamp, and durations by dividing them by pd.Timedelta(days=1)"
         )
     numbers = times.to_numpy(dtype=float)
     used = numbers[~is_empty]
     if start_time is None and len(used) > 1 and used[0] > 2 * (used[-1] - used[0]):
         raise ValueError(
             f"the data begin at t = {used[0]:g}, long after 0. Say when the model's start holds, "
-            f"as in start_time={used[0]:g}"
+            f"as in start_time={float(used[0])!r}"
         )
     start = 0.0 if start_time is None else finite("start_time", start_time)
     # 0.1 + 0.2 and 0.3 are the same moment.
