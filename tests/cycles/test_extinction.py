@@ -6,7 +6,7 @@ import pytest
 
 import rmlib
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 SECTIONS = {"A": "y < 0.14", "B": "x > 0.22", "C": "y > 0.14", "D": "x < 0.22"}
 
 

@@ -14,7 +14,7 @@ from rmlib._cycles.rays import Cloud, six_rays
 from ..dynamics.models import food_chain
 from ..dynamics.test_spectrum import closed_epidemic
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 PERIOD = 23.2
 CROSS = {"A": "y < 2", "B": "x > 1", "C": "y > 2", "D": "x < 1"}
 

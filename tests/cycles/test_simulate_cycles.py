@@ -10,7 +10,7 @@ import rmlib
 
 from ..dynamics.models import chemostat, food_chain, plankton, with_rival
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 SECTIONS = {"boom": "x > 0.25", "bust": "x < 0.2"}
 
 

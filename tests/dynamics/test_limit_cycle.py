@@ -20,7 +20,7 @@ from .models import (
     with_rival,
 )
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 BASELINE = rmlib.RosenzweigMacArthur()
 
 

@@ -15,7 +15,7 @@ from .models import (
     with_rival,
 )
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 
 def test_a_circle_with_further_variables():

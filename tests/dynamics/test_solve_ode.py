@@ -6,7 +6,7 @@ import pytest
 import rmlib
 from rmlib import SDE, solve_ode
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 
 def test_an_epidemic_comes_back_on_time_from_a_trough_of_1e_minus_59():

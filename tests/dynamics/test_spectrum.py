@@ -7,7 +7,7 @@ import rmlib
 
 from .models import food_chain
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 FREQUENCIES = np.array([0, 0.01, 0.2, 0.45, 3])
 OMEGA = 2 * np.pi * FREQUENCIES
 

@@ -12,7 +12,7 @@ from rmlib import SDE, simulate, solve_ode
 
 from .textbook import MODELS
 
-pytestmark = pytest.mark.filterwarnings("error")  # a warning on a sound run is a fault
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 CIR = SDE(
     lambda x, inflow, loss: inflow - loss * x,

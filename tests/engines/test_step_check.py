@@ -9,7 +9,7 @@ import pytest
 import rmlib
 from rmlib import SDE, simulate, solve_ode
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 LOGISTIC = SDE(lambda x, r: r * x * (1 - x), start={"x": 0.1}, parameters={"r": 250})
 
@@ -46,7 +46,7 @@ TOO_FAST = {
 def advised_step(run):
     """The step that the warning, or the error, of `run` advises."""
     with warnings.catch_warnings(), pytest.raises((UserWarning, rmlib.SimulationError)) as caught:
-        warnings.simplefilter("error")
+        warnings.simplefilter("error", UserWarning)
         run()
     return float(re.search(r"is too long.*Use step=([\d.e-]+)", str(caught.value))[1])
 

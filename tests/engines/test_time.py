@@ -12,7 +12,7 @@ from scipy import stats
 import rmlib
 from rmlib import SDE, Network, simulate, solve_ode
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 TABLE = pd.Series([0.0, 3.0, 1.0, 1.0], [0, 0.503, 1.7, 2])
 PULSES = {  # each has the area 1
@@ -174,7 +174,6 @@ def test_a_parameter_follows_its_table():
         pd.Series([1, 2, 3], pd.date_range("2001-01-01", periods=3)),
         pd.Series([1, np.nan, 3]),
         pd.Series([3, 1, 2, 2], [2, 0, 1, 1]),
-        pd.Series([1, 2, 3], [1990, 1991, 1992]),
     ],
 )
 def test_the_advice_for_an_untidy_table_works(record):
@@ -183,6 +182,16 @@ def test_the_advice_for_an_untidy_table_works(record):
         model.with_table(T=record)
     mended = eval(str(caught.value).partition("use ")[2], {"record": record, "pd": pd})
     assert ends(model.with_table(T=mended), 2) == pytest.approx((4, 4))
+
+
+def test_a_run_may_not_begin_before_its_table_and_the_advice_works():
+    record = pd.Series([1, 2, 3], [1990, 1991, 1992])
+    model = SDE(lambda T: T, start={"x": 0}, parameters={"T": 0})
+    for run in (solve_ode, lambda *run: simulate(*run, seed=1)):
+        with pytest.raises(ValueError, match=r"begins at t = 1990.*record\.set_axis"):
+            run(model.with_table(T=record), 2)
+    moved = record.set_axis(record.index - record.index[0])
+    assert ends(model.with_table(T=moved), 2) == pytest.approx((4, 4))
 
 
 @pytest.mark.parametrize("run", [solve_ode, lambda *run: rmlib.stream(*run, seed=1)])

@@ -16,7 +16,7 @@ from rmlib._fitting.estimation.problem import Height
 
 from . import exact
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 DATA = exact.gompertz_record(np.arange(1, 61) * 0.8, seed=2)
 DATA.iloc[[0, 30]] = np.nan

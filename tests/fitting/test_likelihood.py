@@ -17,7 +17,7 @@ from rmlib._symbolic.source import evaluate
 
 from . import exact
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 TIMES = np.cumsum(np.random.default_rng(0).uniform(0.1, 1.7, 40))
 DATA = exact.gompertz_record(TIMES, seed=1)

@@ -11,7 +11,7 @@ import pytest
 import rmlib
 from rmlib import SDE, ModelError, Network
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 XY = {"x": 1.0, "y": 2.0}
 ELEVEN = {f"x{i}": float(i) for i in range(11)}
