@@ -187,7 +187,7 @@ def test_the_advice_for_an_untidy_table_works(record):
 def test_a_run_may_not_begin_before_its_table_and_the_advice_works():
     record = pd.Series([1, 2, 3], [1990, 1991, 1992])
     model = SDE(lambda T: T, start={"x": 0}, parameters={"T": 0})
-    for run in (solve_ode, lambda *run: simulate(*run, seed=1)):
+    for run in (solve_ode, lambda *given: simulate(*given, seed=1)):
         with pytest.raises(ValueError, match=r"begins at t = 1990.*record\.set_axis"):
             run(model.with_table(T=record), 2)
     moved = record.set_axis(record.index - record.index[0])
