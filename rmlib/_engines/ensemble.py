@@ -1,6 +1,7 @@
 """A checked request for paths, split into blocks that run on threads."""
 
 import contextlib
+import copy
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -81,12 +82,21 @@ class Ensemble:
                 self.engine = compile_sde(equations, values, step, scheme, record_logarithms=log)
                 self._new_block = SDEBlock
 
+        self._forcing = Forcing(equations) if equations.uses_time else None
+        self._examined = _to_examine(self.paths, self._varied)
+        self._reset()
+
+    def afresh(self) -> "Ensemble":
+        """The same paths at their start, without the cost of writing the kernels again."""
+        other = copy.copy(self)
+        other._reset()
+        return other
+
+    def _reset(self) -> None:
         self.cancelled = Cancellation()
         self.held: dict[str, int] = {}
         self.failure: Failure | None = None
-        self._forcing = Forcing(equations) if equations.uses_time else None
         self._timeline: tuple[dict, Timeline] | None = None  # the latest, with its constants
-        self._examined = _to_examine(self.paths, self._varied)
         self._sightings: dict[int, list[Sighting]] = {}  # by the first path of their block
         self._blocks: dict[range, Block] = {}
         self._time_done = 0.0  # summed over the paths of the blocks that are gone

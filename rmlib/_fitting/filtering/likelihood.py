@@ -1,5 +1,6 @@
 """The public face of the filter."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -143,8 +144,15 @@ def trial_paths(model: Model, record: Record, step: float, scheme: str | None) -
         table.require_until(record.start + duration, record.start)
     if not equations.uses_time:
         step = schedule.longest_step(record.elapsed, step)
+    return _compiled(model, record.start, duration, step, scheme).afresh()
+
+
+@functools.lru_cache(maxsize=16)  # a model is immutable, and is often tried on many records
+def _compiled(
+    model: Model, start: float, duration: float, step: float, scheme: str | None
+) -> Ensemble:
     return Ensemble(
-        from_time(model, record.start),
+        from_time(model, start),
         seed=0,
         paths=_TRIAL_PATHS,
         step=step,
