@@ -1,12 +1,11 @@
 """Notice when a count of cycles cannot be trusted, and count again if that helps."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from .._checks import Array
 from .._dynamics.inequalities import Sections
+from .._messages import warn
 from .._models.model import Model, equations_of
 from .plan import Plan, periods_along
 from .rays import Cloud, as_rays, touch
@@ -52,11 +51,10 @@ def warn_of_loops(plan: Plan, cycles: pd.DataFrame) -> None:
     ratios: Array = cycles.period.to_numpy() / plan.cycle.period
     share = np.mean((ratios > _MISCOUNTED) | (ratios < 1 / _MISCOUNTED))
     if share > _MOST_MISCOUNTED:
-        warnings.warn(
+        warn(
             f"the limit cycle has several loops, which this noise blurs: {share:.0%} of the cycles "
             f"have far more or fewer loops than its period of {plan.cycle.period:.4g} holds. To "
-            "count each loop, give sections that every loop crosses",
-            stacklevel=3,
+            "count each loop, give sections that every loop crosses"
         )
 
 
@@ -69,8 +67,7 @@ def warn_of_copies(model: Model, plan: Plan, cycles: pd.DataFrame) -> None:
     has_sources = bool(equations.noise) or any(map(len, equations.diffusion))
     if equations.is_network or (has_sources and plan.cycle is not None):
         return  # a noise that is set to zero, as in a sweep: the periods do all equal the cycle's
-    warnings.warn(
+    warn(
         f"{model!r} has no noise, so its {len(firsts)} paths are copies of one, and a standard "
-        "error from them means nothing. Add noise, or ask for paths=1",
-        stacklevel=3,
+        "error from them means nothing. Add noise, or ask for paths=1"
     )

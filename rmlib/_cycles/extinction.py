@@ -1,12 +1,11 @@
 """Leave out the cycles in which a population fell too low."""
 
-import warnings
 from collections.abc import Sequence
 
 import pandas as pd
 
 from .._checks import known, non_negative
-from .._messages import listed
+from .._messages import listed, warn
 
 _ROUNDING = 1e-6  # a value further below zero than this share of the largest is no population's
 
@@ -71,10 +70,9 @@ def _guess(cycles: pd.DataFrame, lowest: pd.DataFrame, is_low: pd.DataFrame) -> 
     is_kept = ~is_low[certain].any(axis=1)
     doubtful = [name for name in possible if (is_low[name] & is_kept).any()]
     if doubtful and len(possible) > 2:
-        warnings.warn(
+        warn(
             f"{listed(doubtful)} fell below the floor, but the table does not say which columns "
             f"are populations. They were taken to be {listed(chosen)}. Name them, as in "
-            f"populations={chosen}",
-            stacklevel=3,
+            f"populations={chosen}"
         )
     return chosen

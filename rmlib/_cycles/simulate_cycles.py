@@ -1,6 +1,5 @@
 """Simulate until a number of cycles is complete, keeping only their measurements."""
 
-import warnings
 from collections.abc import Mapping
 from functools import partial
 
@@ -15,6 +14,7 @@ from .._engines.cautions import warn_of_holding
 from .._engines.ensemble import Ensemble
 from .._engines.step_check import check_step, explaining_failure
 from .._engines.threads import Cancelled, is_in_sweep
+from .._messages import warn
 from .._models.model import Model, equations_of, why_no_cycle
 from .._progress import Progress
 from .cautions import by_net_turns, is_jittery, warn_of_copies, warn_of_loops
@@ -149,7 +149,7 @@ def simulate_cycles(
         if rays := by_net_turns(plan):
             cycles = count_by(rays.starting_at(cut))
         else:
-            warnings.warn(JITTER, stacklevel=2)
+            warn(JITTER)
     if sections is None:
         warn_of_loops(plan, cycles)
     warn_of_copies(model, plan, cycles)
