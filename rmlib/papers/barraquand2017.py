@@ -46,10 +46,12 @@ def _with_checked(model: SDE, parameters: Mapping[str, float]) -> SDE:
 
 
 def rosenzweig_macarthur(**parameters: float) -> SDE:
-    """Equations 1 and 2, for the prey N and the predator P::
+    """The model of equations 1 and 2.
 
-    dN/dt = r N - alpha N² - c N P / (D + N)
-    dP/dt = e c N P / (D + N) - mu P
+    For the prey N and the predator P, it is::
+
+        dN/dt = r N - alpha N² - c N P / (D + N)
+        dP/dt = e c N P / (D + N) - mu P
 
     Parameters
     ----------
