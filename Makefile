@@ -1,8 +1,9 @@
 # make figures   run the notebooks that are out of date, and write figures/
-# make test      ruff, mypy, pytest, and nbval on every notebook
+# make test      ruff, mypy, the site, pytest, and nbval on every notebook
 # make lab       open the notebooks in JupyterLab
 # make refresh   store changed outputs in the notebooks
 # make portable  nbval on one thread, with no processor-specific code
+# make site      write the book to build/site, from the stored notebooks
 # make bench     time rmlib beside its peers
 # PAPER=rubin2021 narrows figures, refresh and the nbval runs.
 
@@ -21,7 +22,7 @@ PORTABLE := NUMBA_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 NUMBA_CPU_NAME=generic \
 	NPY_DISABLE_CPU_FEATURES="X86_V3 X86_V4 AVX512_ICL AVX512_SPR"
 PORTABLE_SAMPLE := $(wildcard notebooks/rubin2021/table[13]_* notebooks/*/fig03_*)
 
-.PHONY: figures test lint lab refresh portable bench
+.PHONY: figures test lint lab refresh portable site bench
 
 figures: .venv/rmlib.stamp
 	@$(RMLIB) figures $(NARROW)
@@ -37,13 +38,16 @@ lint: .venv/test.stamp
 	$(VENV) -m ruff format --check .
 	$(VENV) -m mypy
 
-test: lint
+test: lint site
 	$(PYTEST) tests
 	$(NBVAL) $(NOTEBOOKS)
 	$(PORTABLE) $(NBVAL) $(PORTABLE_SAMPLE)
 
 portable: .venv/test.stamp
 	$(PORTABLE) $(NBVAL) $(NOTEBOOKS)
+
+site: .venv/site.stamp
+	@$(VENV) -m docs.site
 
 bench: .venv/bench.stamp
 	$(VENV) -m benchmarks

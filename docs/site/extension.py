@@ -1,0 +1,65 @@
+"""Additions to Sphinx: sizes for figures, links for the library's names, and quicker indexing."""
+
+import re
+from functools import cache
+from pathlib import Path
+
+from docutils import nodes
+from PIL import Image
+from sphinx import addnodes
+from sphinx.application import Sphinx
+from sphinx.search.en import SearchEnglish
+
+from .reference import NAMES
+
+_PIXELS_PER_DOT = 100 / 150  # the files have 150 dots to the inch, and Jupyter shows 100
+
+
+def setup(app: Sphinx) -> None:
+    # Before Sphinx collects the images, which it does at priority 500.
+    app.connect("doctree-read", size_figures, priority=400)
+    app.connect("doctree-read", link_names)
+    app.add_search_language(English)
+
+
+class English(SearchEnglish):
+    """Sphinx's own, but it finds the stem of a word once, and not again on every page."""
+
+    def __init__(self, options: dict[str, str]) -> None:
+        super().__init__(options)
+        self.stem = cache(super().stem)
+
+
+def size_figures(app: Sphinx, page: nodes.document) -> None:
+    """Sphinx links an image that has a size to its file, so that a reader can enlarge it."""
+    for image in page.findall(nodes.image):
+        file = Path(app.env.relfn2path(image["uri"])[1])
+        if file.suffix == ".png" and file.is_file():
+            with Image.open(file) as picture:
+                image["width"] = str(round(picture.width * _PIXELS_PER_DOT))
+                image["height"] = str(round(picture.height * _PIXELS_PER_DOT))
+            image["loading"] = "lazy"
+
+
+def link_names(app: Sphinx, page: nodes.document) -> None:
+    """Link code such as `rmlib.fit` or `limit_cycle(model)` to its entry in the reference."""
+    for code in list(page.findall(nodes.literal)):
+        found = re.fullmatch(r"(rmlib\.)?(\w+)(\(.*\))?", code.astext())
+        if not found or found[2] not in NAMES or not _is_free(code):
+            continue
+        # A plain word such as `simulate` may be a method, unless it heads a table's row.
+        is_plain = found[2].isalpha() and found[2].islower()
+        if found[1] or not is_plain or _heads_a_row(code):
+            target = {"refdomain": "py", "reftype": "obj", "reftarget": f"rmlib.{found[2]}"}
+            code.replace_self(addnodes.pending_xref("", code.deepcopy(), **target))
+
+
+def _is_free(node: nodes.Element) -> bool:
+    """Whether it is in running text, and not in a link or a heading."""
+    taken = nodes.reference | nodes.title | addnodes.pending_xref | addnodes.download_reference
+    return node.parent is None or (not isinstance(node.parent, taken) and _is_free(node.parent))
+
+
+def _heads_a_row(code: nodes.Element) -> bool:
+    cell = code.parent.parent
+    return isinstance(cell, nodes.entry) and cell.parent[0] is cell

@@ -1,0 +1,83 @@
+"""Reading and writing the little Markdown that the generated pages need."""
+
+import posixpath
+import re
+from collections.abc import Callable, Iterable, Sequence
+from urllib.parse import quote, unquote
+
+# The address in `[text](address)`, unless it has a scheme such as https.
+_ADDRESS = re.compile(r"(?<=\]\()(?![a-z]+:)([^)#\s]*)(?:#([^)\s]*))?(?=\))")
+
+Change = Callable[[str, str], tuple[str, str]]
+
+
+def relink(text: str, page: str, change: Change) -> str:
+    """Pass the file and anchor of each link on `page` through `change`.
+
+    Files are named from the top of the repository. A link that `change` leaves is kept as typed.
+    """
+
+    def address(link: re.Match[str]) -> str:
+        old = _destination(link, page)
+        file, anchor = change(*old)
+        if (file, anchor) == old:
+            return link[0]
+        return ("" if file == page else f"/{quote(file)}") + (f"#{anchor}" if anchor else "")
+
+    return _ADDRESS.sub(address, text)
+
+
+def quoted(text: str, page: str) -> str:
+    """A passage of `page`, with links that work from any other page."""
+
+    def address(link: re.Match[str]) -> str:
+        file, anchor = _destination(link, page)
+        return f"/{quote(file)}" + (f"#{anchor}" if anchor else "")
+
+    return _ADDRESS.sub(address, text)
+
+
+def linked_files(text: str, page: str) -> list[str]:
+    """The files that `page` links to, each once, named from the top of the repository."""
+    return list(dict.fromkeys(_destination(link, page)[0] for link in _ADDRESS.finditer(text)))
+
+
+def _destination(link: re.Match[str], page: str) -> tuple[str, str]:
+    file = posixpath.join(posixpath.dirname(page), unquote(link[1])) if link[1] else page
+    return posixpath.normpath(file).lstrip("/"), link[2] or ""
+
+
+def without_links(text: str) -> str:
+    return re.sub(r"\[([^]]*)\]\([^)]*\)", r"\1", text)
+
+
+def slug(heading: str) -> str:
+    """The anchor that GitHub gives a heading."""
+    return re.sub(r"[^\w -]", "", without_links(heading).lower()).replace(" ", "-")
+
+
+def escaped(text: str) -> str:
+    """Plain text, safe in a paragraph, a link or a table."""
+    return re.sub(r"([\\`*_\[\]<>|$&])", r"\\\1", text)
+
+
+def blocks(*parts: str) -> str:
+    return "\n\n".join(part.strip("\n") for part in parts if part) + "\n"
+
+
+def box(style: str, *parts: str) -> str:
+    """A <div> of the class `style`. Its fence is longer than any that it holds."""
+    content = blocks(*parts)
+    fence = ":" + max(re.findall(r"^:{3,}", content, re.MULTILINE), default="::")
+    return f"{fence}{{container}} {style}\n\n{content}{fence}"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+
+def toctree(entries: Iterable[str], caption: str = "") -> str:
+    """Pages for the sidebar."""
+    options = [":hidden:", f":caption: {caption}"] if caption else [":hidden:"]
+    return "\n".join(["```{toctree}", *options, "", *entries, "```"])

@@ -1,0 +1,62 @@
+"""A stored notebook, made fit for a site, where nothing can be run."""
+
+import re
+from pathlib import PurePosixPath
+
+from nbformat import NotebookNode
+from nbformat.v4 import new_markdown_cell, new_output
+
+from .book import Chapter, Essay
+from .markdown import blocks, box, escaped
+from .scorecard_page import explanations
+
+ORIGINALS = "originals"  # the folder of untouched notebooks, for the download links
+
+_STORED = (
+    "This page shows a stored run. To change a value and run it again, "
+    "[install rmlib](/README.md), and open the notebook in JupyterLab."
+)
+_SLIDERS = (
+    "**Sliders need a running notebook,** so this page has a picture in their place. To move them, "
+    "[install rmlib](/README.md), and open the notebook in JupyterLab."
+)
+
+
+def adapt(notebook: NotebookNode, chapter: Chapter, essay: Essay) -> None:
+    """Add the download link and the result files, and improve the outputs, in place."""
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    for cell in code:
+        cell.outputs = [_improved(output, essay) for output in cell.outputs]
+
+    has_sliders = any("ipywidgets" in cell.source for cell in code)
+    download = f"{{download}}`Download the notebook </{ORIGINALS}/{essay.file}>`"
+    offer = box("offer", download, _SLIDERS if has_sliders else _STORED)
+    first = next(cell for cell in notebook.cells if cell.cell_type == "markdown")
+    title, *paragraphs = first.source.split("\n\n")
+    first.source = blocks(title, *map(_styled, paragraphs), offer)
+
+    tables = ", ".join(f"[{escaped(PurePosixPath(t).name)}](/{t})" for t in essay.tables)
+    files = f"The results as files: {tables}. " if tables else ""
+    back = f"Back to the chapter, [{chapter.name}](/{chapter.file})."
+    notebook.cells.append(new_markdown_cell(box("colophon", explanations(essay), files + back)))
+
+
+def _styled(paragraph: str) -> str:
+    """The question and the answer stand out from the citation above them."""
+    label = re.match(r"\*\*(Question|Answer)\.\*\*", paragraph)
+    return box(label[1].lower(), paragraph) if label else paragraph
+
+
+def _improved(output: NotebookNode, essay: Essay) -> NotebookNode:
+    """A figure gives way to its sharper file, with its alt text. A table gets room to scroll."""
+    suffix = output.get("metadata", {}).get("suffix")
+    if suffix in essay.pictures:
+        file, alt = essay.pictures[suffix]
+        return new_output("display_data", {"text/markdown": f"![{escaped(alt)}](/{file})"})
+    if html := output.get("data", {}).get("text/html"):
+        wrapper = r'<div class="table-wrapper">\g<0></div>'
+        html = re.sub(r"<table.*?</table>", wrapper, html, flags=re.DOTALL)
+        verdict = r'<td><span class="verdict \1">\1</span></td>'
+        html = re.sub(r"<td>(agrees|differs|inconclusive)</td>", verdict, html)
+        output.data["text/html"] = html.replace(" ± ", "\N{NBSP}±\N{NBSP}")
+    return output

@@ -1,0 +1,137 @@
+"""The site is built once, and read as a reader would read it."""
+
+import csv
+import importlib
+import json
+import pkgutil
+import re
+from pathlib import Path
+
+import pytest
+
+import rmlib.papers
+from docs.site.build import ROOT, build
+from rmlib._notebook.catalog import BEYOND, PAPERS, notebooks
+
+from . import faults
+
+# Sphinx warns its own extensions of its next version.
+pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+
+NOTEBOOKS = notebooks(ROOT)
+with (ROOT / "figures/scorecard.csv").open(encoding="utf-8", newline="") as file:
+    ROWS = list(csv.DictReader(file))
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    build(ROOT, folder)
+    return faults.Site(folder)
+
+
+def words(text):
+    """Text without the spaces and punctuation that typesetting changes."""
+    return re.sub(r"\W+", " ", text).strip()
+
+
+def targets(site, page, part):
+    """Where the links in a part of a page lead."""
+    return [site.follow(page, link["href"]) for link in part.select("a[href]")]
+
+
+@pytest.mark.parametrize("check", faults.CHECKS)
+def test_no_page_has_a_fault(site, check):
+    assert len(site.pages) > len(NOTEBOOKS)
+    assert check(site) == []
+
+
+def test_the_front_page_has_one_figure_and_the_findings_and_leads_to_the_tour(site):
+    article = site["index.html"].article
+    readme = words((ROOT / "README.md").read_text(encoding="utf-8"))
+    assert len(article.select("img")) == 1
+    assert (site.folder / "notebooks/beyond/tour.html", "") in targets(site, "index.html", article)
+    for paper, box in zip(
+        [paper for paper in PAPERS if paper != BEYOND], article.select(".finding"), strict=True
+    ):
+        _, finding = box.select("p")
+        assert words(finding.text)[:20] in readme
+        counted = [r["verdict"] for r in ROWS if (r["paper"], r["counted"]) == (paper, "yes")]
+        shown = [span.text for span in box.select(".tally span")]
+        assert shown == [f"{v}: {counted.count(v)}" for v in sorted(set(counted))]
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_a_chapter_has_an_introduction_and_a_picture_for_each_notebook(site, paper):
+    page = f"notebooks/{paper}/README.html"
+    article = site[page].article
+    assert article.h1.find_next_sibling().name == "p"
+    assert paper == BEYOND or len(article.select("#what-we-found > p")) == 2
+    shown = [targets(site, page, card)[-1][0].stem for card in article.select(".card:has(img)")]
+    assert sorted(shown) == sorted(n.path.stem for n in NOTEBOOKS if n.paper == paper)
+
+
+@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda notebook: notebook.name)
+def test_a_notebooks_page_has_its_figures_folds_and_download(site, notebook):
+    page = f"notebooks/{notebook.name}.html"
+    article = site[page].article
+    cells = notebook.cells("code")
+    outputs = [output.get("metadata", {}) for cell in cells for output in cell["outputs"]]
+    alt_texts = [output["image/png"]["alt"] for output in outputs if "image/png" in output]
+    assert [image["alt"] for image in article.select("img")] == alt_texts
+
+    hidden = [cell for cell in cells if "hide-input" in cell["metadata"].get("tags", [])]
+    assert len(article.select("details:not([open]) .cell_input")) == len(hidden)
+    assert article.select("table") == article.select(".table-wrapper > table")
+
+    download, _ = site.follow(page, article.select_one(".offer a[download]")["href"])
+    assert download.read_bytes() == notebook.path.read_bytes()
+    has_sliders = notebook.item == "explorer"
+    assert ("Sliders need" in article.select_one(".offer").text) == has_sliders
+
+
+def test_each_counted_row_that_differs_leads_to_its_notebook_and_its_reason(site):
+    page = "figures/scorecard.html"
+    differences = "docs/differences.html"
+    shown = site[page].select("section > .rows tbody tr")
+    expected = [
+        (notebook, row)
+        for notebook in NOTEBOOKS
+        for row in ROWS
+        if (row["paper"], row["item"]) == (notebook.paper, notebook.item)
+        if (row["verdict"], row["counted"]) == ("differs", "yes")
+    ]
+    assert expected
+    for line, (notebook, row) in zip(shown, expected, strict=True):
+        quantity, published, ours, reason = (words(cell.text) for cell in line.select("td"))
+        assert (quantity, published) == (words(row["quantity"]), words(row["published"]))
+        assert ours.startswith(words(row["ours"])) and reason == words(f"Differs {row['note']}")
+
+        own = (site.folder / f"notebooks/{notebook.name}.html", "")
+        first, *points = targets(site, page, line.find_parent("section").select_one(".leads"))
+        assert first == own
+        assert points, f"no point of docs/differences.md links to {notebook.name}"
+        for file, anchor in points:
+            assert file == site.folder / differences
+            assert own in targets(site, differences, site[differences].find(id=anchor))
+
+
+def test_the_scorecards_page_has_every_row(site):
+    assert len(site["figures/scorecard.html"].select(".rows tbody tr")) == len(ROWS)
+
+
+def test_the_reference_has_every_public_name(site):
+    papers = [f"rmlib.papers.{found.name}" for found in pkgutil.iter_modules(rmlib.papers.__path__)]
+    modules = map(importlib.import_module, ["rmlib", "rmlib.notebook", *papers])
+    public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
+    pages = [page for file, page in site.pages.items() if file.parent.name == "reference"]
+    entries = {entry.get("id") for page in pages for entry in page.select("dt:has(+ dd pre)")}
+    assert public - entries == set()
+
+
+def test_the_search_index_finds_a_term_in_the_glossary_and_in_a_notebook(site):
+    script = (site.folder / "searchindex.js").read_text(encoding="utf-8")
+    index = json.loads(script.removeprefix("Search.setIndex(").removesuffix(")"))
+    found = {Path(index["docnames"][page]).name for page in index["terms"]["crawlbi"]}
+    assert "fig01_cycle_segments" in found
+    assert "docs/glossary" in [index["docnames"][page] for page, _ in index["alltitles"]["Crawlby"]]

@@ -1,0 +1,68 @@
+"""Links are rewritten for the site, and a fault in the sources is loud."""
+
+import pytest
+import yaml
+
+from docs.site import book, build, front_page, sources
+from docs.site.build import ROOT, SiteError
+
+# Sphinx warns its own extensions of its next version.
+pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+
+PAGES = {"notebooks/paper/README.md", "notebooks/paper/fig01.ipynb", "docs/page.md"}
+
+
+@pytest.mark.parametrize(
+    ("typed", "expected", "made"),
+    [
+        ("[a](../notebooks/paper)", "[a](/notebooks/paper/README.md)", None),
+        ("[a](../notebooks/paper/fig01.ipynb)", None, None),
+        ("[a](#The-model)", "[a](#the-model)", None),
+        ("[a](../figures/scorecard.csv)", "[a](/figures/scorecard.md)", None),
+        ("[a](../data/lynx.csv)", None, "data/lynx.csv"),
+        ("[a](../Makefile#L3)", "[a](/files/Makefile.md)", "files/Makefile.md"),
+        ("[a](../binder/)", "[a](/files/binder.md)", "files/binder/postBuild.md"),
+        ("[a](https://example.org/A#B)", None, None),
+        ("rates[0](x)", None, None),
+    ],
+)
+def test_a_link_that_works_on_github_leads_to_something_on_the_site(
+    tmp_path, typed, expected, made
+):
+    linked = sources.Sources(ROOT, tmp_path, set(PAGES)).linked(typed, "docs/page.md")
+    assert linked == (expected or typed)
+    assert (tmp_path / made).is_file() if made else not any(tmp_path.iterdir())
+
+
+def test_a_point_belongs_to_the_notebooks_that_it_links_to():
+    differences = (
+        "## Paper\n\n[x](../notebooks/p/one.ipynb)\n\n"
+        "### Table 1: the sd\n\n[x](../notebooks/p/two.ipynb)\n[y](../notebooks/p/two.ipynb#a)\n\n"
+        "## Next\n\n[x](../notebooks/q/three.ipynb)\n"
+    )
+    link = "[Table 1: the sd](/docs/differences.md#table-1-the-sd)"
+    assert book.points_by_file(differences) == {"notebooks/p/two.ipynb": [link]}
+
+
+def test_a_readme_without_what_the_front_page_quotes_is_named(tmp_path):
+    (tmp_path / "README.md").write_text("# rmlib\n\nA companion.\n\nIt has no figure.\n")
+    with pytest.raises(ValueError, match=r"README\.md must have a figure"):
+        front_page.page(tmp_path, [])
+
+
+def test_a_warning_fails_the_build_and_leaves_the_last_site(tmp_path, monkeypatch):
+    def one_broken_page(root, folder):
+        folder.mkdir()
+        (folder / "index.md").write_text("# Title\n\n[gone](gone.md)\n")
+
+    monkeypatch.setattr(sources, "write", one_broken_page)
+    (tmp_path / "index.html").write_text("the last site")
+    with pytest.raises(SiteError, match=r"\nindex\.md:3: WARNING.*gone"):
+        build.build(ROOT, tmp_path)
+    assert (tmp_path / "index.html").read_text() == "the last site"
+
+
+def test_the_workflow_publishes_what_make_site_writes():
+    workflow = yaml.safe_load((ROOT / ".github/workflows/site.yml").read_text(encoding="utf-8"))
+    *_, make, upload = workflow["jobs"]["build"]["steps"]
+    assert (make["run"], upload["with"]["path"]) == ("make site", "build/site")
