@@ -55,6 +55,10 @@ def read(root: Path, file: str) -> str:
     return (root / file).read_text(encoding="utf-8")
 
 
+def short_name(paper: str) -> str:
+    return PAPERS.get(paper, paper).split(":")[0]
+
+
 def chapters(root: Path) -> list[Chapter]:
     catalog = Catalog(root)
     rows = scorecard.read(root / "figures/scorecard.csv")
@@ -68,7 +72,7 @@ def chapters(root: Path) -> list[Chapter]:
             for notebook in catalog.notebooks
             if notebook.paper == paper
         ]
-        name = PAPERS.get(paper, paper).split(":")[0]
+        name = short_name(paper)
         page = f"notebooks/{paper}/README.md"
         introduction = read(root, page) if (root / page).is_file() else f"# {name}"
         in_short = _in_short(read(root, "README.md"), paper)

@@ -29,7 +29,6 @@ autodoc_preserve_defaults = True
 napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
 napoleon_use_param = False
-python_maximum_signature_line_length = 88
 toc_object_entries_show_parents = "hide"
 
 # One file of MathJax holds its fonts too. The package's own extension would copy 24 MB.
@@ -46,6 +45,8 @@ html_favicon = "static/cycle.svg"
 html_copy_source = False
 html_show_copyright = False
 html_domain_indices = False
+html_use_index = False
+pygments_dark_style = "github-dark"
 
 _COLOURS = {  # in the light theme, and in the dark
     "color-brand-primary": ("#0a5f94", "#7cbfee"),

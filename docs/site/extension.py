@@ -1,8 +1,9 @@
-"""Additions to Sphinx: sizes for figures, links for the library's names, and quicker indexing."""
+"""The small changes that we make to what Sphinx would do."""
 
 import re
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from docutils import nodes
 from PIL import Image
@@ -10,15 +11,20 @@ from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.search.en import SearchEnglish
 
+from rmlib._notebook.catalog import BEYOND
+
+from .book import short_name
+from .equations import let_equations_wrap
 from .reference import NAMES
 
 _PIXELS_PER_DOT = 100 / 150  # the files have 150 dots to the inch, and Jupyter shows 100
 
 
 def setup(app: Sphinx) -> None:
-    # Before Sphinx collects the images, which it does at priority 500.
-    app.connect("doctree-read", size_figures, priority=400)
-    app.connect("doctree-read", link_names)
+    for change in [size_figures, link_names, name_the_paper, let_equations_wrap]:
+        app.connect("doctree-read", change, priority=400)  # Sphinx takes stock of a page at 500
+    app.connect("autodoc-process-signature", hide_private_arguments)
+    app.connect("doctree-resolved", leave_sections_out_of_the_sidebar)
     app.add_search_language(English)
 
 
@@ -30,6 +36,12 @@ class English(SearchEnglish):
         self.stem = cache(super().stem)
 
 
+def leave_sections_out_of_the_sidebar(app: Sphinx, page: nodes.document, name: str) -> None:
+    """For each page, Sphinx would copy the headings of all the others, only to throw them away."""
+    for other in app.env.found_docs - app.env.toctree_includes.keys():
+        app.env.metadata[other]["tocdepth"] = 0 if other == name else 1  # 0 is no limit
+
+
 def size_figures(app: Sphinx, page: nodes.document) -> None:
     """Sphinx links an image that has a size to its file, so that a reader can enlarge it."""
     for image in page.findall(nodes.image):
@@ -39,6 +51,19 @@ def size_figures(app: Sphinx, page: nodes.document) -> None:
                 image["width"] = str(round(picture.width * _PIXELS_PER_DOT))
                 image["height"] = str(round(picture.height * _PIXELS_PER_DOT))
             image["loading"] = "lazy"
+
+
+def name_the_paper(app: Sphinx, page: nodes.document) -> None:
+    """Several papers have a Figure 2, so search results and the browser's tab say whose."""
+    file = Path(page["source"])
+    if file.suffix == ".ipynb" and file.parent.name not in ("notebooks", BEYOND):
+        page["title"] = f"{short_name(file.parent.name)}, {page.next_node(nodes.title).astext()}"
+
+
+def hide_private_arguments(*details: Any) -> tuple[str, str | None] | None:
+    """A dataclass ends its signature with its private fields."""
+    *_, signature, returns = details
+    return (re.sub(r", _\w+=.*", ")", signature), returns) if signature else None
 
 
 def link_names(app: Sphinx, page: nodes.document) -> None:

@@ -43,8 +43,9 @@ _NEXT = f"""\
 - **To check a paper,** open [the scorecard]({SCORECARD}). Each row that differs leads to its
   notebook and to [the reason](docs/differences.md).
 - **To go further,** see what lies [beyond the papers](notebooks/{BEYOND}/README.md).
-- **To use the library,** [install it](README.md), and bring [your model](docs/your-model.md) or
-  [your data](docs/your-data.md), or [fit the one to the other](docs/fitting.md).
+- **To do work of your own,** [install rmlib](README.md), the library behind these pages. Then bring
+  [your model](docs/your-model.md) or [your data](docs/your-data.md), or
+  [fit the one to the other](docs/fitting.md).
 """
 
 

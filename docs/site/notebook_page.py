@@ -11,9 +11,10 @@ from .markdown import blocks, box, escaped
 from .scorecard_page import explanations
 
 ORIGINALS = "originals"  # the folder of untouched notebooks, for the download links
+_MOST_ERRORS_IN_A_ROW = 4
 
 _STORED = (
-    "This page shows a stored run. To change a value and run it again, "
+    "This page shows a stored run. To change a value and run all cells, "
     "[install rmlib](/README.md), and open the notebook in JupyterLab."
 )
 _SLIDERS = (
@@ -27,13 +28,16 @@ def adapt(notebook: NotebookNode, chapter: Chapter, essay: Essay) -> None:
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     for cell in code:
         cell.outputs = [_improved(output, essay) for output in cell.outputs]
+        if comment := re.match(r"# (.*)", cell.source):  # it labels the cell, if that is folded
+            cell.metadata["mystnb"] = {"code_prompt_show": f"Show the code. {comment[1]}"}
 
     has_sliders = any("ipywidgets" in cell.source for cell in code)
     download = f"{{download}}`Download the notebook </{ORIGINALS}/{essay.file}>`"
     offer = box("offer", download, _SLIDERS if has_sliders else _STORED)
     first = next(cell for cell in notebook.cells if cell.cell_type == "markdown")
-    title, *paragraphs = first.source.split("\n\n")
-    first.source = blocks(title, *map(_styled, paragraphs), offer)
+    paragraphs = [_styled(paragraph) for paragraph in first.source.split("\n\n")]
+    opening = 4  # the title, the citation, the question and the answer
+    first.source = blocks(*paragraphs[:opening], offer, *paragraphs[opening:])
 
     tables = ", ".join(f"[{escaped(PurePosixPath(t).name)}](/{t})" for t in essay.tables)
     files = f"The results as files: {tables}. " if tables else ""
@@ -54,9 +58,16 @@ def _improved(output: NotebookNode, essay: Essay) -> NotebookNode:
         file, alt = essay.pictures[suffix]
         return new_output("display_data", {"text/markdown": f"![{escaped(alt)}](/{file})"})
     if html := output.get("data", {}).get("text/html"):
-        wrapper = r'<div class="table-wrapper">\g<0></div>'
-        html = re.sub(r"<table.*?</table>", wrapper, html, flags=re.DOTALL)
-        verdict = r'<td><span class="verdict \1">\1</span></td>'
-        html = re.sub(r"<td>(agrees|differs|inconclusive)</td>", verdict, html)
-        output.data["text/html"] = html.replace(" ± ", "\N{NBSP}±\N{NBSP}")
+        output.data["text/html"] = re.sub(r"<table.*?</table>", _table, html, flags=re.DOTALL)
     return output
+
+
+def _table(found: re.Match[str]) -> str:
+    """A number stays on one line with its error, unless the rows are too crowded for that."""
+    verdict = r'<td><span class="verdict \1">\1</span></td>'
+    html = re.sub(r"<td>(agrees|differs|inconclusive)</td>", verdict, found[0])
+    if max(row.count("±") for row in html.split("</tr>")) > _MOST_ERRORS_IN_A_ROW:
+        html = re.sub(r" (± [^<]*)(?=</td>)", r' <small class="error">\1</small>', html)
+    else:
+        html = html.replace(" ± ", "\N{NBSP}±\N{NBSP}")
+    return f'<div class="table-wrapper">{html}</div>'

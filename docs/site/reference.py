@@ -50,17 +50,21 @@ def pages() -> dict[str, str]:
 
     texts = {}
     index = [_OPENING]
+    sidebar = []
     for title, module, names in groups:
         file = f"reference/{title.lower().replace(' ', '-').replace('.', '-')}.rst"
         texts[file] = _page(title, module, names)
         links = " · ".join(f"{{py:obj}}`~{module.__name__}.{name}`" for name in names)
         index += [f"**[{title}](/{file})**\\\n{links}"]
-    return texts | {PAGE: blocks(*index, toctree(f"/{file}" for file in texts))}
+        sidebar += [f"{title.removeprefix('rmlib.')} </{file}>"]
+    return texts | {PAGE: blocks(*index, toctree(sidebar))}
 
 
 def _page(title: str, module: ModuleType, names: list[str]) -> str:
     directive = "currentmodule" if module is rmlib else "automodule"
-    entries = [_entry(module, name) for name in names]
+    # Functions come first, since most classes are what they return.
+    in_order = sorted(names, key=lambda name: not inspect.isfunction(getattr(module, name)))
+    entries = [_entry(module, name) for name in in_order]
     return blocks(f"{title}\n{'=' * len(title)}", f".. {directive}:: {module.__name__}", *entries)
 
 

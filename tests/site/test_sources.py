@@ -3,7 +3,7 @@
 import pytest
 import yaml
 
-from docs.site import book, build, front_page, sources
+from docs.site import book, build, equations, front_page, sources
 from docs.site.build import ROOT, SiteError
 
 # Sphinx warns its own extensions of its next version.
@@ -32,6 +32,21 @@ def test_a_link_that_works_on_github_leads_to_something_on_the_site(
     linked = sources.Sources(ROOT, tmp_path, set(PAGES)).linked(typed, "docs/page.md")
     assert linked == (expected or typed)
     assert (tmp_path / made).is_file() if made else not any(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("tex", "parts"),
+    [
+        (r"a = \left(b\right), \qquad c = \frac{d}{e}", 2),
+        (r"a \rightarrow b \qquad c \qquad d", 3),
+        (r"\left(a \qquad b\right)", 1),
+        (r"\frac{a \qquad b}{c}", 1),
+        (r"\begin{aligned} a \qquad b \end{aligned}", 1),
+    ],
+)
+def test_equations_are_parted_only_between_whole_formulas(tex, parts):
+    found = equations.side_by_side(tex)
+    assert len(found) == parts and r" \qquad ".join(found) == tex
 
 
 def test_a_point_belongs_to_the_notebooks_that_it_links_to():
