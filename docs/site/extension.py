@@ -14,14 +14,14 @@ from sphinx.search.en import SearchEnglish
 from rmlib._notebook.catalog import BEYOND
 
 from .book import short_name
-from .equations import let_equations_wrap
+from .equations import keep_punctuation, let_equations_wrap
 from .reference import NAMES
 
 _PIXELS_PER_DOT = 100 / 150  # the files have 150 dots to the inch, and Jupyter shows 100
 
 
 def setup(app: Sphinx) -> None:
-    for change in [size_figures, link_names, name_the_paper, let_equations_wrap]:
+    for change in [size_figures, link_names, name_the_paper, let_equations_wrap, keep_punctuation]:
         app.connect("doctree-read", change, priority=400)  # Sphinx takes stock of a page at 500
     app.connect("autodoc-process-signature", hide_private_arguments)
     app.connect("doctree-resolved", leave_sections_out_of_the_sidebar)
