@@ -118,6 +118,8 @@ def known(kind: str, names: Iterable[str], choices: Collection[str]) -> None:
 
 def require_memory(size: float, what: str, advice: str) -> None:
     """Refuse `size` bytes if that is more than half of the memory that is free."""
+    if size < 1e7:  # asking the system would take longer than filling this
+        return
     free = free_memory()
     if size > free / 2:
         raise MemoryError(

@@ -33,6 +33,7 @@ def free_memory() -> float:
     return free
 
 
+@functools.cache
 def allowed_cores(present: int) -> int:
     """How many of the cores that are `present` can be kept busy."""
     allowed = present

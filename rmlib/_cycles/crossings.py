@@ -5,21 +5,19 @@ section, so a crossing is a change of the height from negative to zero or more.
 """
 
 import numpy as np
-from numba import float64
+from numba import float64, uint64
 from numpy.typing import NDArray
 
 from .._checks import Array
-from .._engines.compiler.jit import inline, jit
+from .._engines.compiler.jit import in_place, inline, inner
+from .._engines.compiler.lanes import Lane, Rows, over_lanes
+from .._engines.compiler.vectors import Pointer, Vector, accumulate, also_in_numba, where
 
 # A crossing is a row: path, section, time, the state, and then each variable's lowest value in
 # the segment that the crossing ends.
 PATH, SECTION, TIME, STATE = range(4)
 
-
-@inline
-def no_floats() -> list[float]:
-    """An empty list. numba cannot tell the type of a bare [] that is only ever extended."""
-    return [float64(0) for _ in range(0)]
+_ROOM = 1000  # for crossings, beyond the most that one sample could bring
 
 
 @inline
@@ -31,13 +29,10 @@ def height(lines: Array, section: int, values: Array, sample: int, path: int) ->
     return total
 
 
-@jit
 def scan(
     times: Array, values: Array, lines: Array, awaited: NDArray[np.int64], lowest: Array
 ) -> Array:
     """Return the crossings after the first sample, and update `awaited` and `lowest`.
-
-    The usual step, on which nothing is crossed, is done for all paths in loops that vectorise.
 
     Parameters
     ----------
@@ -51,40 +46,87 @@ def scan(
         The lowest values since each path's last crossing.
     """
     variables, paths = lowest.shape
-    awaited_lines = np.empty((variables + 1, paths))  # side by side, for those loops
-    for path in range(paths):
-        for j in range(variables + 1):
-            awaited_lines[j, path] = lines[awaited[path], j]
-    before = np.empty(paths)  # the heights at the previous sample
-    after = np.full(paths, np.nan)  # and at this one. NaN lets the first sample cross nothing.
-    found = no_floats()
+    values = np.ascontiguousarray(values)
+    found = []
+    first = 0
+    while first < len(times):
+        room = np.empty((_ROOM + paths * len(lines), STATE + 2 * variables))
+        # Its rows: the awaited lines' weights and levels, then the heights before and after.
+        work = np.full((variables + 3, paths), np.nan)  # NaN lets the first sample cross nothing
+        work[: variables + 1] = lines[awaited].T
+        first, count = _scan(times, values, lines, awaited, lowest, work, room, first)
+        found.append(room[:count].copy())
+    return np.concatenate(found) if found else np.empty((0, STATE + 2 * variables))
 
-    for i in range(len(times)):
+
+@in_place
+def _scan(
+    times: Array,
+    values: Array,
+    lines: Array,
+    awaited: NDArray[np.int64],
+    lowest: Array,
+    work: Array,
+    found: Array,
+    first: int,
+) -> tuple[int, int]:
+    """Fill `found` from the `first` sample on. Returns where to go on, and how many were found.
+
+    It makes no arrays, because the code for that would take seconds to compile.
+    """
+    variables, paths = lowest.shape
+    before = variables + 1
+    after = variables + 2
+    count = first - first  # for a plain 0, numba would compile `_cross` a second time
+    for i in range(first, len(times)):
+        previous = i - (i > first)
+        if not _any_cross(values, len(times), previous, i, work, lowest, variables, paths):
+            continue
         for path in range(paths):
-            before[path] = after[path]
-            after[path] = -awaited_lines[variables, path]
-        for j in range(variables):
-            for path in range(paths):
-                after[path] += awaited_lines[j, path] * values[j, i, path]
-        crossed = 0
-        for path in range(paths):
-            crossed += (before[path] < 0) & (after[path] >= 0)
-
-        if crossed:
-            for path in range(paths):
-                if before[path] < 0 <= after[path]:
-                    found.extend(_cross(times, values, lines, awaited, lowest, i, path))
-                    for j in range(variables + 1):
-                        awaited_lines[j, path] = lines[awaited[path], j]
-                    after[path] = height(lines, awaited[path], values, i, path)
-
-        for j in range(variables):
-            for path in range(paths):
-                lowest[j, path] = min(lowest[j, path], values[j, i, path])
-    return np.array(found).reshape(-1, STATE + 2 * variables)
+            if work[before, path] < 0 <= work[after, path]:
+                count = _cross(times, values, lines, awaited, lowest, i, path, found, count)
+                for j in range(variables + 1):
+                    work[j, path] = lines[awaited[path], j]
+                work[after, path] = height(lines, awaited[path], values, i, path)
+        if count > _ROOM:
+            return i, count
+    return len(times), count
 
 
-@jit
+@also_in_numba(uint64)
+def _any_cross(
+    values: Pointer,
+    samples: Vector,
+    previous: Vector,
+    i: Vector,
+    work: Pointer,
+    lowest: Pointer,
+    variables: Vector,
+    paths: Vector,
+) -> Vector:
+    """Move all paths' heights on to sample i, and their lowest values on to the `previous`."""
+    value, row, low = (Rows(array, length=paths) for array in (values, work, lowest))
+
+    def has_crossed(lane: Lane) -> Vector:
+        def add_variable(j: Vector, total: Vector) -> Vector:
+            low[j, lane] = _least(low[j, lane], value[j * samples + previous, lane])
+            return total + row[j, lane] * value[j * samples + i, lane]
+
+        before = row[variables + 2, lane]
+        after = accumulate(add_variable, variables, -row[variables, lane])
+        row[variables + 1, lane] = before
+        row[variables + 2, lane] = after
+        return (before < 0) & (after >= 0)
+
+    return over_lanes(paths.like(0), paths, has_crossed, widths=(8, 1))
+
+
+@also_in_numba(float64)
+def _least(one: Vector, other: Vector) -> Vector:
+    return where(other < one, other, one)
+
+
+@inner
 def _cross(
     times: Array,
     values: Array,
@@ -93,15 +135,16 @@ def _cross(
     lowest: Array,
     i: int,
     path: int,
-) -> list[float]:
-    """The crossings, row after row, on the way to sample i, which may pass several sections."""
+    found: Array,
+    count: int,
+) -> int:
+    """Add the crossings on the way to sample i, which may be several. Returns the new `count`."""
     variables = len(lowest)
-    state = np.empty(variables)
-    found = no_floats()
     last_share = 0.0
     for _ in range(len(lines)):
-        before = height(lines, awaited[path], values, i - 1, path)
-        after = height(lines, awaited[path], values, i, path)
+        section = awaited[path]
+        before = height(lines, section, values, i - 1, path)
+        after = height(lines, section, values, i, path)
         if not before < 0 <= after:
             break
         share = before / (before - after)  # of the way from one sample to the next
@@ -109,13 +152,14 @@ def _cross(
             break  # this section was passed before its turn came
         last_share = share
 
-        time = times[i - 1] + share * (times[i] - times[i - 1])
-        found.extend([float(path), float(awaited[path]), time])
+        found[count, PATH] = path
+        found[count, SECTION] = section
+        found[count, TIME] = times[i - 1] + share * (times[i] - times[i - 1])
         for j in range(variables):
-            state[j] = (1 - share) * values[j, i - 1, path] + share * values[j, i, path]
-            found.append(state[j])
-        for j in range(variables):
-            found.append(min(lowest[j, path], state[j]))
-            lowest[j, path] = state[j]  # the next segment starts here
-        awaited[path] = (awaited[path] + 1) % len(lines)
-    return found
+            state = (1 - share) * values[j, i - 1, path] + share * values[j, i, path]
+            found[count, STATE + j] = state
+            found[count, STATE + variables + j] = _least(lowest[j, path], state)
+            lowest[j, path] = state  # the next segment starts here
+        count += 1
+        awaited[path] = (section + 1) % len(lines)
+    return count

@@ -180,7 +180,7 @@ def _follow(
     """
     engine = block.engine
     partition = Partition(lines, model.variables, len(block.paths))
-    chunk = np.zeros((len(engine.recorded), _CHUNK, len(block.paths)))
+    chunk = np.zeros((len(model.variables), _CHUNK, len(block.paths)))
     first_step = 0
     while (unfinished := partition.cycles < wanted).any():
         if block.cancelled.is_set():  # a chunk is too short for `fill` to look

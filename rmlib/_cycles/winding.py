@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .._checks import Array
 from .._engines.compiler.jit import jit
-from .crossings import STATE, height, no_floats
+from .crossings import STATE, height
 
 
 @jit
@@ -28,7 +28,7 @@ def wind(
 ) -> Array:
     """As `crossings.scan`, for the `lines` and `halves` of `Sections`. It also updates `debts`."""
     variables, paths = lowest.shape
-    found = no_floats()
+    found = [0.0 for _ in range(0)]  # numba cannot tell the type of a bare []
     for i in range(len(times)):
         for path in range(paths):
             last_share = 0.0

@@ -83,7 +83,7 @@ class Memory(NamedTuple):
 class Samples(NamedTuple):
     """Sample i is due after ``first + i * stride`` steps, and goes to ``out[:, i, column:]``."""
 
-    out: Array  # shape (recorded rows, samples, paths)
+    out: Array  # shape (recorded rows, samples, paths); the last rows may be left out
     column: int  # that of the block's first path
     first: int
     stride: int
@@ -96,6 +96,7 @@ class Block(ABC):
         seed, paths, cancelled, timeline, _ = assignment
         self.engine = engine
         self.paths = paths
+        self.several = len(paths) if len(paths) > 1 else None  # for `lane_count`
         self.cancelled = cancelled
         self.timeline = timeline
         self.window = 0  # of the timeline

@@ -30,7 +30,7 @@ from .._symbolic.functions import minimum
 from .._symbolic.graph import substitute
 from .._symbolic.source import evaluate
 from .block import BUDGET, Assignment, Block, Engine, Failure, Memory, Samples
-from .compiler.jit import inline, jit
+from .compiler.jit import in_place, inline
 from .compiler.kernels import call
 from .compiler.lanes import LANES, at
 from .compiler.program import Program, Rule
@@ -148,7 +148,7 @@ def _swap(flat: NDArray, one: int, other: int) -> None:
         flat[at(row, one)], flat[at(row, other)] = flat[at(row, other)], flat[at(row, one)]
 
 
-@jit
+@in_place
 def _advance(
     network: _Network,
     memory: Memory,
@@ -156,6 +156,7 @@ def _advance(
     plan: Array,
     planned_before: int,
     active: int,
+    several: int | None,
 ) -> int:
     """Fire up to `BUDGET` events in each of the first `active` lanes, and write their samples.
 
@@ -182,7 +183,7 @@ def _advance(
             sample = int(table[at(SAMPLE, lane)])
             due = (first + sample * stride) * step
             while sample < out.shape[1] and due <= event_time and due < step_end:
-                for k in range(len(recorded)):
+                for k in range(len(out)):
                     out[k, sample, column + path] = table[at(recorded[k], lane)]
                 sample += 1
                 due = (first + sample * stride) * step
@@ -211,8 +212,9 @@ def _advance(
             table[at(ALARM, lane)] = min(due, table[at(STEP_END, lane)])
         if not active:
             break
-        draw_event(streams, draws, active)
-        past_alarm = call(event_kernel, table, draws, 0, active)
+        lanes = 1 if several is None else active
+        draw_event(streams, draws, lanes)
+        past_alarm = call(event_kernel, table, draws, 0, lanes)
     return active
 
 
@@ -256,7 +258,13 @@ class GillespieBlock(Block):
     def _work(self, samples: Samples) -> bool:
         time_by_path = self.table[TIME, np.argsort(self.table[PATH])]
         self.active = _advance(
-            self.network, self.memory, samples, self.plan, self.planned_before, self.active
+            self.network,
+            self.memory,
+            samples,
+            self.plan,
+            self.planned_before,
+            self.active,
+            self.several,
         )
         self.budgets += 1
         if self.active and self.budgets > self.trusted_until:

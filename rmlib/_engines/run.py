@@ -20,7 +20,7 @@ from .cautions import (
     warn_of_holding,
 )
 from .compiler import arithmetic
-from .compiler.jit import jit
+from .compiler.jit import in_place
 from .ensemble import Ensemble
 from .extinction import History
 from .grid import Grid
@@ -143,7 +143,7 @@ class Run:
         return warn_if_too_rare(name, paths[name], engine.choice.floor, self._log)
 
 
-@jit
+@in_place
 def _take_logarithms(values: Array) -> None:
     """In place, and with the same bits on every processor, which NumPy's log does not give."""
     for i in range(len(values)):

@@ -14,9 +14,9 @@ from .._models.equations import Equations, Values
 from .._symbolic.expression import Term, symbol
 from .._symbolic.functions import log, sqrt
 from .block import BUDGET, Assignment, Block, Engine, Failure, Memory, Samples, Sighting
-from .compiler.jit import jit
+from .compiler.jit import in_place
 from .compiler.kernels import call
-from .compiler.lanes import at
+from .compiler.lanes import at, lane_count
 from .compiler.program import Program, Rule
 from .environment import Environment
 from .heun import STEP
@@ -82,7 +82,7 @@ class _Count(NamedTuple):
     calls: int = 0  # of the kernel
 
 
-@jit
+@in_place
 def _advance(
     kernel: int,
     memory: Memory,
@@ -91,15 +91,16 @@ def _advance(
     watch: Watch,
     is_watched: bool,
     normals: int,
-    lanes: int,
+    several: int | None,
     failures: int,
     count: _Count,
 ) -> tuple[tuple[int, int, int, int], bool]:
     """Step and record until the samples are full, the budget or plan is spent, or a path fails.
 
-    Each step draws `normals` numbers in each of the first `lanes` lanes, of which `failures` are
-    known to have failed. Returns the new count, and whether another path has failed.
+    Each step draws `normals` numbers in each lane, and `failures` of the lanes are known to have
+    failed. Returns the new count, and whether another path has failed.
     """
+    lanes = lane_count(several)
     table, streams, draws, recorded = memory
     out, column, first, stride = samples
     steps, sample, part, calls = count
@@ -107,7 +108,7 @@ def _advance(
     first_planned = watch.state_rows - planned
     for _ in range(BUDGET):
         if steps == first + sample * stride:
-            for k in range(len(recorded)):
+            for k in range(len(out)):
                 row = recorded[k]
                 for lane in range(lanes):  # unsigned indices let this loop vectorise
                     out[uint64(k), uint64(sample), uint64(column + lane)] = table[at(row, lane)]
@@ -183,7 +184,7 @@ class SDEBlock(Block):
             self.watch,
             self.is_watched,
             self.engine.normals,
-            len(self.paths),
+            self.several,
             len(self.failures),
             self.count,
         )

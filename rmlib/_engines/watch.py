@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array
-from .compiler.jit import inline
+from .compiler.jit import inner
 from .compiler.lanes import at
 
 STEPS_BETWEEN_LOOKS = 16
@@ -40,7 +40,7 @@ class Watch(NamedTuple):
         return [(STEPS_BETWEEN_LOOKS * number, by_number[number]) for number in sorted(by_number)]
 
 
-@inline
+@inner
 def look(watch: Watch, table: Array) -> None:
     state_rows, coordinates, recent, kept, sharpest, counts = watch
     looks = counts[0]

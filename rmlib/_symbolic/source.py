@@ -1,8 +1,9 @@
 """Recorded expressions written out as straight-line Python, one operation to a line."""
 
-import math
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -28,16 +29,19 @@ class Assignment:
         return f"{self.local} = {self.source}"
 
 
-def write(terms: Sequence[Term], read: Reader) -> tuple[list[Assignment], list[str]]:
+def write(
+    terms: Sequence[Term], read: Reader, number: str = ""
+) -> tuple[list[Assignment], list[str]]:
     """The assignments that compute `terms`, and the local or number that stands for each term.
 
-    Equal subexpressions are computed once, even if they were recorded twice.
+    Equal subexpressions are computed once, even if they were recorded twice. Plain numbers are
+    passed through the function named `number`, if there is one.
     """
     by_source: dict[str, Assignment] = {}
     local_of: dict[int, str] = {}
 
     def text(term: Term) -> str:
-        return local_of[id(term)] if isinstance(term, Expression) else _literal(term)
+        return local_of[id(term)] if isinstance(term, Expression) else f"{number}({float(term)!r})"
 
     for node in _needed(terms, read):
         local = f"v{len(by_source)}"
@@ -67,10 +71,6 @@ def _call(operation: str, operands: list[str]) -> str:
     return f"{operation}({', '.join(operands)})"
 
 
-def _literal(number: float) -> str:
-    return "nan" if math.isnan(number) else f"({float(number)!r})"
-
-
 def fingerprint(terms: Sequence[Term]) -> str:
     """A text that is the same for two lists of terms if they do the same arithmetic."""
     lines, results = write(terms, symbol_name)
@@ -93,8 +93,13 @@ def numpy_function(
     # As NumPy's floats, the constants give inf or NaN where Python's would raise.
     numbers = {name: np.float64(value) for name, value in constants.items()}
     scope = {**vars(np), "constants": numbers}
-    exec("\n    ".join(["def evaluate(*arguments):", *body]), scope)
+    exec(_compiled("\n    ".join(["def evaluate(*arguments):", *body])), scope)
     return scope["evaluate"]
+
+
+@functools.lru_cache(maxsize=256)  # a scan of a parameter asks for the same source at each point
+def _compiled(source: str) -> CodeType:
+    return compile(source, "<equations>", "exec")
 
 
 def evaluate(terms: Sequence[Term], values: Mapping[str, Any]) -> list:

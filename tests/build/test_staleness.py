@@ -16,7 +16,7 @@ from .toys import put, read, rmlib, score, scores, write_notebook, writes
 USES_MUCH = """
 import os, openpyxl, helper, rmlib._messages
 from rmlib._engines.compiler.kernels import load
-load("def kernel(table, draws, lanes): return 0")
+load("def stage(table, draws, lane): return table[0, lane]")
 helper.table = Path(os.environ["OUTSIDE"], "counts.txt").read_text()
 found = sorted(Path(os.environ["OUTSIDE"], "sites").glob("*.csv"))
 if Path("optional.csv").exists():

@@ -1,6 +1,7 @@
 """The engines' own elementary functions, against mpmath."""
 
 import math
+import sys
 
 import mpmath
 import numpy as np
@@ -8,7 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rmlib._engines.compiler import arithmetic
+from rmlib._engines.compiler.kernels import load, run
+from rmlib._engines.compiler.lanes import LANES, new_rows
 
 RNG = np.random.default_rng(1)
 SMALL = np.concatenate([10.0 ** RNG.uniform(-30, 0, 200), -(10.0 ** RNG.uniform(-30, -0.01, 200))])
@@ -23,12 +25,23 @@ POINTS = {
 }
 
 
+def compiled(name, x, lanes=1):
+    """A function's value in the first of so many lanes of a kernel."""
+    kernel = load(
+        f"def stage(table, _, lane): table[0, lane] = x = {name}(table[0, lane]); return x"
+    )
+    table = new_rows(1).ravel()
+    table[:] = x
+    run(kernel, table, table, lanes, 1)
+    return table[0]
+
+
 @pytest.mark.parametrize("name", POINTS)
 def test_error_is_at_most_four_units_in_the_last_place(name):
     with mpmath.workdps(60):
         for x in map(float, POINTS[name]):
             exact = getattr(mpmath, name)(x)
-            assert abs(getattr(arithmetic, name)(x) - exact) <= 4 * math.ulp(float(exact)), x
+            assert abs(compiled(name, x) - exact) <= 4 * math.ulp(float(exact)), x
 
 
 @pytest.mark.parametrize("name", POINTS)
@@ -36,9 +49,29 @@ def test_error_is_at_most_four_units_in_the_last_place(name):
 def test_edges_match_numpy(name, x):
     with np.errstate(all="ignore"):
         expected = getattr(np, name)(x)
-    np.testing.assert_allclose(getattr(arithmetic, name)(x), expected, rtol=1e-15)
+    np.testing.assert_allclose(compiled(name, x), expected, rtol=1e-15)
 
 
 @given(st.floats(-700, 700))
 def test_log_undoes_exp(x):
-    assert arithmetic.log(arithmetic.exp(x)) == pytest.approx(x, rel=1e-15, abs=1e-15)
+    assert compiled("log", compiled("exp", x)) == pytest.approx(x, rel=1e-15, abs=1e-15)
+
+
+@pytest.mark.parametrize("name", [*POINTS, "sqrt", "floor", "ceil", "absolute"])
+@given(x=st.floats())
+def test_every_width_of_vector_gives_the_same_number(name, x):
+    np.testing.assert_array_equal([compiled(name, x, n) for n in (4, LANES)], compiled(name, x))
+
+
+def test_exp_overflows_just_where_the_true_value_does():
+    last = math.log(sys.float_info.max)
+    assert compiled("exp", last) == pytest.approx(math.exp(last), rel=1e-15)
+    assert compiled("exp", math.nextafter(last, math.inf)) == math.inf
+
+
+@pytest.mark.parametrize("lanes", [0, 1, 3, 4, 7, 8, 13, 63, LANES])
+def test_a_kernel_touches_just_the_lanes_that_it_is_given(lanes):
+    kernel = load("def stage(table, _, lane): table[0, lane] += 1.0; return table[0, lane]")
+    table = new_rows(2).ravel()
+    run(kernel, table, table, lanes, 1)
+    assert table.tolist() == [1] * lanes + [0] * (2 * LANES - lanes)

@@ -50,7 +50,7 @@ def in_a_copy(tmp_path, monkeypatch):
 def test_an_edit_to_a_callee_recompiles(tmp_path, in_a_copy):
     assert in_a_copy(SIMULATE) == 1
     source = tmp_path / "rmlib/_engines/compiler/arithmetic.py"
-    source.write_bytes(source.read_bytes().replace(b"value = (1 + q) *", b"value = (3 + q) *"))
+    source.write_bytes(source.read_bytes().replace(b"as_bits(1 + q)", b"as_bits(3 + q)"))
     assert in_a_copy(SIMULATE) == 3
 
 

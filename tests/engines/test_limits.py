@@ -30,6 +30,11 @@ UNLIMITED = VERSION_1 | {
 }
 
 
+def forget_the_limits():
+    _limits._groups.cache_clear()
+    _limits.allowed_cores.cache_clear()
+
+
 @pytest.fixture
 def contain(tmp_path, monkeypatch):
     def contain(files):
@@ -41,9 +46,9 @@ def contain(tmp_path, monkeypatch):
     monkeypatch.setattr(_limits, "_MEMBERSHIP", tmp_path / "membership")
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 64)
     monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
-    _limits._groups.cache_clear()
+    forget_the_limits()
     yield contain
-    _limits._groups.cache_clear()
+    forget_the_limits()
 
 
 @pytest.mark.parametrize("files", [VERSION_1, VERSION_2])

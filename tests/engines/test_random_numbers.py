@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,12 +9,17 @@ import rmlib
 from rmlib._engines.random import normals, seeding, streams
 
 
+@numba.njit
+def next_bits(state, lane):
+    return streams.next_bits(state, lane)
+
+
 @given(st.lists(st.integers(0, 2**100), min_size=1, max_size=6), st.integers(0, 2**32 - 64))
 def test_each_lane_is_numpys_sfc64_bit_for_bit(seed, first):
     state = seeding.spawn(seed, range(first, first + 64))
     for lane in (0, 1, 63):
         child = np.random.SeedSequence(seed, spawn_key=(first + lane,))
-        ours = [streams.next_bits(state, lane) for _ in range(100)]
+        ours = [next_bits(state, lane) for _ in range(100)]
         assert ours == np.random.SFC64(child).random_raw(100).tolist()
 
 

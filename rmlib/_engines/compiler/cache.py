@@ -74,55 +74,63 @@ def _hash(*parts: object) -> str:
 _sources: _Sources = globals().get("_sources") or _Sources()
 
 
+def file_for(*causes: object) -> Path:
+    """The entry for the code that follows from these `causes`, and from the engines' text."""
+    settings = {name: value for name, value in os.environ.items() if name.startswith("NUMBA_")}
+    options = sorted(item for item in settings.items() if item[0] not in _NO_EFFECT_ON_CODE)
+    return cache_folder() / f"{_hash(causes, options, sys.version)[:32]}.code"
+
+
+def read(file: Path) -> bytes | None:
+    """What `write` put there, or None if that is missing, damaged or perhaps stale."""
+    if _sources.were_edited():
+        return None
+    try:
+        content = file.read_bytes()
+    except OSError:
+        return None
+    checksum, payload = content[:_CHECKSUM], content[_CHECKSUM:]
+    if hashlib.sha256(payload).digest() != checksum:
+        return None
+    with suppress(OSError):
+        os.utime(file)
+    return payload
+
+
+def write(file: Path, payload: bytes) -> None:
+    if not _sources.were_edited():
+        with suppress(OSError):
+            write_atomically(file, hashlib.sha256(payload).digest() + payload)
+
+
 class Cache(NullCache):
-    """What numba asks before it compiles `function`, and tells afterwards.
+    """What numba asks before it compiles `function`, and tells afterwards."""
 
-    A function that was not imported from a file comes with its `source`.
-    """
-
-    def __init__(self, function: Callable[..., Any], source: str | None = None) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         code = function.__code__
         file = Path(code.co_filename)
         # The engines' text names the cache's folder. Other code may also call its own package.
-        is_covered = source or file.is_relative_to(_ENGINES)
-        package = [] if is_covered else sorted(file.parent.glob("[!.]*.py"))
-        text = [source, *map(_sources.digest, package)]
+        package = [] if file.is_relative_to(_ENGINES) else sorted(file.parent.glob("[!.]*.py"))
+        text = [*map(_sources.digest, package)]
         self._function = function
         self._name = _hash(text, function.__module__, function.__qualname__, code.co_firstlineno)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        if _sources.were_edited():
-            return None
+        payload = read(self._file(signature, context.codegen()))
         try:
-            file = self._file(signature, context.codegen())
-            content = file.read_bytes()
-            checksum, payload = content[:_CHECKSUM], content[_CHECKSUM:]
-            if hashlib.sha256(payload).digest() != checksum:
-                return None
-            compiled = CompileResult._rebuild(context, *pickle.loads(payload))
+            return payload and CompileResult._rebuild(context, *pickle.loads(payload))
         except Exception:  # whatever is wrong with it, compiling again is the cure
             return None
-        with suppress(OSError):
-            os.utime(file)
-        return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         # Dynamic globals are addresses, which mean nothing to another process.
-        if _sources.were_edited() or compiled.library.has_dynamic_globals:
-            return
-        payload = dumps(compiled._reduce())
-        with suppress(OSError):
-            file = self._file(signature, compiled.codegen)
-            write_atomically(file, hashlib.sha256(payload).digest() + payload)
+        if not compiled.library.has_dynamic_globals:
+            write(self._file(signature, compiled.codegen), dumps(compiled._reduce()))
 
     def _file(self, signature: Any, codegen: Any) -> Path:
-        processor = codegen.magic_tuple()
         closure = [dumps(cell.cell_contents) for cell in self._function.__closure__ or ()]
-        settings = {name: value for name, value in os.environ.items() if name.startswith("NUMBA_")}
-        options = sorted(item for item in settings.items() if item[0] not in _NO_EFFECT_ON_CODE)
-        key = _hash(self._name, str(signature), closure, processor, options, sys.version)
-        return cache_folder() / f"{key[:32]}.code"
+        return file_for(self._name, str(signature), closure, codegen.magic_tuple())
 
 
 @functools.cache

@@ -14,11 +14,22 @@ from .cache import Cache
 
 def jit(function: Callable[..., Any], **options: Any) -> Any:
     """Compile without the GIL, with IEEE division and without fastmath."""
-    compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = numba.njit(function, **options)
     compiled._cache = Cache(function)  # numba has no public way to give it another cache
     return compiled
 
 
+def in_place(function: Callable[..., Any], **options: Any) -> Any:
+    """The same for a function that makes no arrays, and so need not count references to any."""
+    return jit(function, _nrt=False, **options)
+
+
+def inner(function: Callable[..., Any], **options: Any) -> Any:
+    """As `in_place`, without the wrapper that Python needs. Only jitted code may call it."""
+    return in_place(function, no_cpython_wrapper=True, **options)
+
+
 def inline(function: Callable[..., Any]) -> Any:
-    """Compile into each caller's loop, so that the loop still vectorises."""
-    return jit(function, forceinline=True, no_cfunc_wrapper=True)
+    """As `inner`, and compiled into each caller's loop."""
+    return inner(function, forceinline=True)

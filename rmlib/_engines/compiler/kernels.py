@@ -5,75 +5,79 @@ engines' own loops are compiled once, and not again for each model.
 """
 
 import functools
-import hashlib
-import sys
 import threading
-from types import ModuleType
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
-from numba.core.ccallback import CFunc
-from numba.extending import intrinsic
+from numba.core.registry import cpu_target
 
 from ..._checks import Array
-from .cache import Cache
-from .jit import jit
+from . import arithmetic, cache
+from .jit import in_place
+from .lanes import Lane, Rows, over_lanes
+from .vectors import BITS, FLOAT, Pointer, Vector, also_in_numba, instruction, is_true, side_by_side
 
+_SIGNATURE = ir.FunctionType(BITS, [FLOAT.as_pointer(), FLOAT.as_pointer(), BITS])
 _loading = threading.Lock()
 
 
 def load(source: str) -> int:
-    """The address of the function `kernel` that `source` defines."""
+    """The address of the kernel whose stages `source` defines, as functions of Vectors."""
     with _loading:
-        return _compiled(source).address
+        return _compiled(source).get_function_address("kernel")
 
 
 @functools.cache  # which also keeps the compiled code alive, and so its address valid
 def _compiled(source: str) -> Any:
-    module = _as_module(source)
-    pointer = numba.types.CPointer(numba.float64)
-    signature = (pointer, pointer, numba.int64), numba.int64
-    # As numba.cfunc does, but with our cache.
-    kernel: Any = CFunc(module.kernel, signature, locals={}, options={"error_model": "numpy"})
-    kernel._cache = Cache(module.kernel, source)
-    kernel.compile()
-    return kernel
+    processor = cpu_target.target_context.codegen().magic_tuple()  # as numba's settings choose it
+    triple, name, features = processor
+    target = llvm.Target.from_triple(triple)
+    machine = target.create_target_machine(cpu=name, features=features, opt=3, jit=True)
+    file = cache.file_for(source, processor)
+    code = cache.read(file)
+    if code is None:
+        # No optimiser runs: the instructions are already those wanted, and it would take longer.
+        code = machine.emit_object(llvm.parse_assembly(str(_as_module(source, triple))))
+        cache.write(file, code)
+    linker = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    linker.add_object_file(llvm.ObjectFileRef.from_data(code))
+    linker.finalize_object()
+    return linker
 
 
-def _as_module(source: str) -> ModuleType:
-    """Run `source` as a module that is named after its hash."""
-    module = ModuleType(f"rmlib_kernel_{hashlib.sha256(source.encode()).hexdigest()[:24]}")
-    sys.modules[module.__name__] = module  # where numba looks for it on reading the cache
-    exec(compile(source, f"<{module.__name__}>", "exec"), vars(module))
+def _as_module(source: str, triple: str) -> ir.Module:
+    """LLVM's instructions for a kernel."""
+    module = ir.Module()
+    module.triple = triple
+    defined: dict[str, Any] = {}
+    exec(source, vars(arithmetic) | {"side_by_side": side_by_side}, defined)
+
+    kernel = ir.Function(module, _SIGNATURE, "kernel")
+    builder = ir.IRBuilder(kernel.append_basic_block())
+    table, draws = (Rows(Pointer(builder, address)) for address in kernel.args[:2])
+    lanes = Vector(builder, kernel.args[2])
+    stages = [functools.partial(stage, table, draws) for stage in defined.values()]
+    with builder.if_then((lanes == 1).value):
+        lane = Lane(lanes.like(0))
+        *_, flag = (stage(lane) for stage in stages)
+        builder.ret(builder.zext(is_true(flag).value, BITS))
+    flags = over_lanes(lanes.like(0), lanes, *stages, widths=(8, 4, 1))
+    builder.ret(instruction("ctpop", flags).value)
     return module
 
 
-@intrinsic
-def call(context: Any, kernel: Any, table: Any, draws: Any, first: Any, lanes: Any) -> Any:
+@also_in_numba(numba.int64)
+def call(kernel: Vector, table: Pointer, draws: Pointer, first: Vector, lanes: Vector) -> Vector:
     """In compiled code, run the kernel at an address on `lanes` lanes from the `first`."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, table_value, draws_value, first_lane, lane_count = values
-
-        def pointer_to_first_lane(array_type: Any, value: Any) -> Any:
-            array = context.make_array(array_type)(context, builder, value)
-            return builder.gep(array.data, [first_lane])
-
-        arguments = [
-            pointer_to_first_lane(table, table_value),
-            pointer_to_first_lane(draws, draws_value),
-            lane_count,
-        ]
-        function_type = ir.FunctionType(ir.IntType(64), [argument.type for argument in arguments])
-        function = builder.inttoptr(address, function_type.as_pointer())
-        return builder.call(function, arguments)
-
-    whole = numba.int64
-    return whole(whole, table, draws, whole, whole), generate
+    builder = kernel.builder
+    arguments = [builder.gep(rows.address, [first.value]) for rows in (table, draws)]
+    function = builder.inttoptr(kernel.value, _SIGNATURE.as_pointer())
+    return Vector(builder, builder.call(function, [*arguments, lanes.value]))
 
 
-@jit
+@in_place
 def run(kernel: int, table: Array, draws: Array, lanes: int, times: int) -> None:
     """From Python, run a kernel several `times`, without drawing new random numbers."""
     for _ in range(times):

@@ -14,20 +14,9 @@ from ..._symbolic.expression import Expression, Term
 from ..._symbolic.functions import with_formulas
 from ..._symbolic.graph import nodes, symbol_name
 from ..._symbolic.source import fingerprint, write
-from . import arithmetic
 from .kernels import load, run
-from .lanes import new_rows, place
-from .loops import split
-
-_MODULE = """\
-from {functions} import *
-
-
-def kernel(table, draws, lanes):
-    flagged = 0
-{loops}
-    return flagged
-"""
+from .lanes import new_rows
+from .stages import place, split
 
 
 @dataclass(frozen=True)
@@ -127,16 +116,16 @@ class Program:
             name = symbol_name(node) or derived.get(id(node))
             return None if name is None else places[name]
 
-        assignments, results = write(terms, read)
+        assignments, results = write(terms, read, number="lane.number")
         *new_values, flag = results
         updates = zip(rule.updates, new_values, strict=True)
         ending = [f"{places[name]} = {value}" for name, value in updates]
-        ending.append(f"flagged += {flag} != 0")
+        ending.append(f"return {flag}")
         loops, spare_rows = split(assignments, ending, results, free_row=len(self.rows))
         self._spare_rows = max(self._spare_rows, spare_rows)
 
         lines = []
-        for loop in loops:
-            lines.append("    for lane in range(lanes):")
-            lines += [f"        {line}" for line in loop]
-        return _MODULE.format(functions=arithmetic.__name__, loops="\n".join(lines))
+        for number, loop in enumerate(loops):
+            lines.append(f"def stage_{number}(table, draws, lane):")
+            lines += [f"    {line}" for line in loop]
+        return "\n".join(lines)

@@ -11,12 +11,14 @@ every word that it takes.
 
 from collections.abc import Sequence
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiler.jit import inline, jit
-from ..compiler.lanes import at, new_rows
-from .streams import COUNTER_ROW, STREAM_ROWS, Streams, next_bits
+from ..compiler.jit import in_place
+from ..compiler.lanes import Lane, Rows, new_rows
+from ..compiler.vectors import BITS, Pointer, Vector, also_in_numba
+from .streams import COUNTER_ROW, STREAM_ROWS, Streams, advance
 
 _WORD_BITS = 32
 _WORD_MASK = 2**_WORD_BITS - 1
@@ -51,37 +53,45 @@ def _key_after(seed: Sequence[int]) -> int:
     return _INPUT_KEY * pow(_INPUT_FACTOR, hashes, 2**_WORD_BITS) & _WORD_MASK
 
 
-@inline
-def _fold(value: int) -> int:
+def _fold(value: Vector) -> Vector:
     """Cut to one word, and spread its high half over its low half."""
     value &= _WORD_MASK
     return value ^ (value >> 16)
 
 
-@inline
-def _hash(word: int, key: int, factor: int) -> tuple[int, int]:
+def _hash(word: Vector, key: Vector, factor: int) -> tuple[Vector, Vector]:
     """The hashed word, and the next key."""
     next_key = key * factor & _WORD_MASK
     return _fold((word ^ key) * next_key), next_key
 
 
-@jit
+@also_in_numba(numba.none)
+def _seed(streams: Pointer, number: Vector, parent: Pointer, key: Vector, path: Vector) -> None:
+    """Give the lane with this `number` the stream of a `path`, from its `parent`'s pool and key."""
+    pool = []
+    for i in range(_POOL_WORDS):
+        parent_word = Rows(parent, BITS, length=1)[i, Lane(path.like(0))]
+        hashed_index, key = _hash(path, key, _INPUT_FACTOR)
+        pool.append(_fold(parent_word * _MIX_LEFT - hashed_index * _MIX_RIGHT))
+
+    key = key.like(_OUTPUT_KEY)
+    words = []
+    for i in range(_STATE_WORDS):
+        word, key = _hash(pool[i % _POOL_WORDS], key, _OUTPUT_FACTOR)
+        words.append(word)
+
+    state = Rows(streams, BITS)
+    lane = Lane(number)
+    for row, (low, high) in enumerate(zip(words[::2], words[1::2], strict=True)):
+        state[row, lane] = low | (high << _WORD_BITS)
+    state[COUNTER_ROW, lane] = key.like(1)
+    for _ in range(_WARM_UP):
+        advance(streams, lane)
+
+
+@in_place
 def _fill(
     streams: Streams, parent_pool: NDArray[np.int64], parent_key: int, first_path: int, lanes: int
 ) -> None:
-    pool = np.empty(_POOL_WORDS, np.int64)
     for lane in range(lanes):
-        key = parent_key
-        for i in range(_POOL_WORDS):
-            hashed_index, key = _hash(first_path + lane, key, _INPUT_FACTOR)
-            pool[i] = _fold(_MIX_LEFT * parent_pool[i] - _MIX_RIGHT * hashed_index)
-
-        key = _OUTPUT_KEY
-        for i in range(_STATE_WORDS):
-            word, key = _hash(pool[i % _POOL_WORDS], key, _OUTPUT_FACTOR)
-            row, half = divmod(i, 2)  # the low half comes first
-            streams[at(row, lane)] |= np.uint64(word << (_WORD_BITS * half))
-
-        streams[at(COUNTER_ROW, lane)] = 1
-        for _ in range(_WARM_UP):
-            next_bits(streams, lane)
+        _seed(streams, lane, parent_pool, parent_key, first_path + lane)

@@ -9,8 +9,6 @@ The standard error comes from the same run. Divide the particles into groups, an
 of the weight that each group's descendants hold. Those shares spread out as separate filters'
 likelihoods would, which gives the variance (Chan and Lai 2013; Lee and Whiteley 2018). Before a few
 groups have taken over, that variance is banked and new groups are formed.
-
-The loop is in one file because numba's cache would miss an edit to a callee in another.
 """
 
 import math
@@ -22,7 +20,7 @@ from numpy.typing import NDArray
 
 from ..._checks import Array
 from ..._engines.compiler.arithmetic import exp, log, where
-from ..._engines.compiler.jit import inline, jit
+from ..._engines.compiler.jit import in_place, inline, inner
 from ..._engines.compiler.kernels import call
 from ..._engines.compiler.lanes import LANES, at
 from ..._engines.gillespie import ALARM, COUNTS, EVENT_TIME
@@ -96,7 +94,7 @@ class Log(NamedTuple):
     parents: Integers  # likewise, shape (times, particles)
 
 
-@jit
+@inner
 def _derive(kernels: Kernels, layout: Layout, table: Array, spare: Array, lanes: int) -> None:
     """Work out the combinations of constants again. The start kernel does, but resets the state."""
     for i in range(layout.state * LANES):
@@ -106,7 +104,7 @@ def _derive(kernels: Kernels, layout: Layout, table: Array, spare: Array, lanes:
         table[uint64(i)] = spare[uint64(i)]
 
 
-@jit
+@inner
 def _discard_failed(table: Array, state_rows: int, lanes: int) -> None:
     """Make a failed path of an SDE NaN, so that it cannot recover. The first row marks it."""
     for lane in range(lanes):
@@ -131,7 +129,7 @@ def _wait_at(end: float, table: Array, species: int, lanes: int) -> None:
         table[at(EVENT_TIME, lane)] = where(time >= end, end, time)
 
 
-@jit
+@inner
 def _fire(
     kernels: Kernels,
     table: Array,
@@ -162,7 +160,7 @@ def _fire(
     return budget, False
 
 
-@jit
+@in_place
 def move(
     kernels: Kernels,
     layout: Layout,
@@ -215,7 +213,7 @@ def move(
     return budget
 
 
-@jit
+@inner
 def _weigh(kernels: Kernels, layout: Layout, cloud: Cloud, data: Array) -> tuple[int, int]:
     """Fill `cloud.weights` with log weights. Returns the heaviest particle, and how many failed."""
     weights = cloud.weights
@@ -240,7 +238,7 @@ def _weigh(kernels: Kernels, layout: Layout, cloud: Cloud, data: Array) -> tuple
     return heaviest, failures
 
 
-@jit
+@inner
 def _sum_weights(weights: Array, sums: Array, most: float) -> float:
     """Turn log weights into weights, and sum them. Returns the effective sample size."""
     for i in range(len(weights)):
@@ -254,7 +252,7 @@ def _sum_weights(weights: Array, sums: Array, most: float) -> float:
     return total * total / squares
 
 
-@jit
+@inner
 def _choose_parents(sums: Array, offset: float, first_child: Integers, parents: Integers) -> None:
     """Systematic resampling, which keeps the particles' order. It is written without branches."""
     count = len(sums) - 1
@@ -271,7 +269,7 @@ def _choose_parents(sums: Array, offset: float, first_child: Integers, parents: 
         parents[child] = parent
 
 
-@jit
+@inner
 def _inherit(cloud: Cloud, rows: Integers) -> None:
     """Copy each parent's `rows` to its children."""
     count = len(cloud.weights)
@@ -287,7 +285,7 @@ def _inherit(cloud: Cloud, rows: Integers) -> None:
                 cloud.tables[block, at(row, lane)] = old[uint64(parent)]
 
 
-@jit
+@in_place
 def form_groups(cloud: Cloud) -> None:
     count = len(cloud.weights)
     groups = cloud.groups
@@ -297,7 +295,7 @@ def form_groups(cloud: Cloud) -> None:
         cloud.banked[1] += ((groups[g] - groups[g - 1]) / count) ** 2
 
 
-@jit
+@inner
 def _variance(cloud: Cloud) -> float:
     """That of the log-likelihood so far. Each group then passes to its children."""
     groups = cloud.groups
@@ -316,7 +314,7 @@ def _variance(cloud: Cloud) -> float:
     return variance
 
 
-@jit
+@inner
 def _wander(kernels: Kernels, layout: Layout, cloud: Cloud) -> None:
     for block in range(len(cloud.tables)):
         table = cloud.tables[block]
@@ -327,7 +325,7 @@ def _wander(kernels: Kernels, layout: Layout, cloud: Cloud) -> None:
         _derive(kernels, layout, table, cloud.spare[block], lanes)
 
 
-@jit
+@inner
 def _assimilate(kernels: Kernels, layout: Layout, cloud: Cloud, book: Log, stop: int) -> bool:
     """Weigh and resample. Returns whether any particle could explain the observation."""
     count = len(cloud.weights)
@@ -363,7 +361,7 @@ def _assimilate(kernels: Kernels, layout: Layout, cloud: Cloud, book: Log, stop:
     return True
 
 
-@jit
+@in_place
 def run(
     kernels: Kernels,
     layout: Layout,

@@ -1,8 +1,9 @@
-"""Split a kernel's straight-line code into short loops over the lanes.
+"""Split a kernel's straight-line code into stages, each of which is a short loop over the lanes.
 
-exp and its like are long chains of operations that wait on each other. Alone in a loop, the
+exp and its like are long chains of operations that wait on each other. In a loop of their own, the
 processor overlaps one lane's chain with the next, which nearly doubles the speed of a step in
-logarithms. The arithmetic, and so every bit of the result, is unchanged.
+logarithms. A single path has no next lane, so two calls that are ready at once share a vector. The
+arithmetic, and so every bit of the result, is unchanged.
 """
 
 from collections import defaultdict
@@ -10,7 +11,11 @@ from collections.abc import Sequence
 
 from ..._symbolic.functions import primitive
 from ..._symbolic.source import Assignment
-from .lanes import place
+
+
+def place(array: str, row: int) -> str:
+    """The source with which a kernel reads or writes a row, in the lane that it has reached."""
+    return f"{array}[{row}, lane]"
 
 
 def split(
@@ -35,7 +40,7 @@ def split(
     loops: list[list[str]] = []
     # Backwards, so that a loop knows which of its values the later ones need.
     for group in reversed(_groups(assignments)):
-        body = [str(line) for line in group]
+        body = _lines(group)
         used = [local for line in group for local in line.uses]
         if not loops:
             body += ending
@@ -54,27 +59,41 @@ def split(
     return loops, spare_rows
 
 
+def _lines(group: list[Assignment]) -> list[str]:
+    """The source of a loop's computations."""
+    if len(group) == 2 and all(line.uses and _is_slow(line) for line in group):
+        one, other = group
+        arguments = f"{one.operation}, {one.uses[0]}, {other.uses[0]}"
+        return [f"{one.local}, {other.local} = side_by_side({arguments})"]
+    return [str(line) for line in group]
+
+
+def _is_slow(line: Assignment) -> bool:
+    return line.operation is not None and primitive(line.operation).slow
+
+
 def _groups(assignments: Sequence[Assignment]) -> list[list[Assignment]]:
     """The computations of each loop, in the order in which the loops run.
 
     A value's depth is the largest number of slow calls on any way to it from the inputs. The quick
-    operations of one depth share a loop, after a loop for each slow call of that depth.
+    operations of one depth share a loop, after those of its slow calls, which go in pairs.
     """
     depths: dict[str, int] = {}
-    slow_calls: dict[int, list[Assignment]] = defaultdict(list)
+    slow_calls: dict[int, dict[str, list[Assignment]]] = defaultdict(lambda: defaultdict(list))
     quick: dict[int, list[Assignment]] = defaultdict(list)
     for line in assignments:
         depth = max((depths[local] for local in line.uses), default=0)
-        if line.operation is not None and primitive(line.operation).slow:
+        if line.operation and _is_slow(line):
             depth += 1
-            slow_calls[depth].append(line)
+            slow_calls[depth][line.operation].append(line)
         elif line.operation is not None:
             quick[depth].append(line)
         depths[line.local] = depth
 
     groups = []
     for depth in sorted(slow_calls.keys() | quick.keys()):
-        groups += [[line] for line in slow_calls[depth]]
+        for calls in slow_calls[depth].values():
+            groups += [calls[i : i + 2] for i in range(0, len(calls), 2)]
         if quick[depth]:
             groups.append(quick[depth])
     return groups or [[]]  # a kernel that only copies rows still needs a loop
