@@ -12,7 +12,7 @@ from .._models import rows
 from .._models.equations import Equations
 from .._symbolic.calculus import at_zero, defined_at_zero, per_capita
 from .._symbolic.expression import Term, symbol, where
-from .._symbolic.functions import exp, log, maximum
+from .._symbolic.functions import exp, log, maximum, primitive
 from .._symbolic.graph import depending_on, nodes, substitute
 from . import boundary
 from .coordinates import Coordinates
@@ -70,6 +70,9 @@ def heun(
         {x: step.predicted for x, step in plain.items()},
     )
     end = reading(predicted, environment.later)
+    for x in coordinates.plain:
+        others = [step for y, step in [*logarithms.items(), *plain.items()] if y != x]
+        _share_out_switch(x, plain[x], others, start, end)
     new_logarithms = {x: step.corrected(end) for x, step in logarithms.items()}
     new_plain = {x: step.corrected(end) for x, step in plain.items()}
     unbounded = {x: plain[x].unbounded(end) for total in coordinates.totals for x in total}
@@ -78,6 +81,35 @@ def heun(
         new_logarithms[x] = where(coordinates.logged[x], new_logarithms[x], log(new_plain[x]))
     kept = {rows.logarithm(x): u for x, u in new_logarithms.items()}
     return chosen(new_logarithms, new_plain) | kept | held
+
+
+def _share_out_switch(x: str, own: "_Step", others: list["_Step"], start: Rows, end: Rows) -> None:
+    """Give a switch such as x > 0 the same share of the step in every equation that holds it.
+
+    Heun's rule takes each end's drift for half of the step. But on a step that begins or ends with
+    x empty, x stops at zero, as if the switch had been on for some other share. Unless the other
+    variables take that share too, a catch from x would count what was never there.
+    """
+    others = [step for step in others if _jumps_with(x, step.drift)]
+    if not (others and _jumps_with(x, own.drift) and isinstance(own, _StepAboveZero)):
+        return
+    [last_drift] = substitute([own.drift], end)
+    # What x gained beyond Euler's step, by being held at zero and then by its correction
+    gained = maximum(-own.mean, 0.0) + (own.corrected(end) - own.predicted)
+    share_of_end = gained / ((last_drift - own.first_drift) * STEP)
+    has_switched = (own.now > 0) != (own.predicted > 0)
+    is_possible = (share_of_end >= 0) & (share_of_end <= 1)
+    extra_time = where(has_switched & is_possible, (share_of_end - 0.5) * STEP, 0.0)
+    for step in others:
+        [switched] = substitute([step.drift], end)
+        [unswitched] = substitute([step.drift], end | {x: start[x]})
+        step.from_switches += where(extra_time, extra_time * (switched - unswitched), 0.0)
+
+
+def _jumps_with(x: str, drift: Term) -> bool:
+    holding_x = depending_on([drift], [x])
+    operations = [node.operation for node in nodes([drift]) if id(node) in holding_x]
+    return any(name != "symbol" and primitive(name).jumps for name in operations)
 
 
 class _Step:
@@ -89,10 +121,11 @@ class _Step:
         self.first_drift, self.kick = substitute([drift, kick], start)
         self.kicked = self.now + self.kick
         self.predicted = self.kicked + self.first_drift * STEP
+        self.from_switches: Term = 0.0
 
     def unbounded(self, end: Rows) -> Term:
         [last_drift] = substitute([self.drift], end)
-        return self.kicked + (self.first_drift + last_drift) * (STEP / 2)
+        return self.kicked + (self.first_drift + last_drift) * (STEP / 2) + self.from_switches
 
     def corrected(self, end: Rows) -> Term:
         return self.unbounded(end)
@@ -121,7 +154,7 @@ class _StepAboveZero(_Step):
 
     def corrected(self, end: Rows) -> Term:
         [last_drift] = substitute([self.drift], end)
-        correction = (last_drift - self.first_drift) * (STEP / 2)
+        correction = (last_drift - self.first_drift) * (STEP / 2) + self.from_switches
         return boundary.settle(self.now, self.mean, self.landing, correction)
 
     def is_pushed_below_zero(self, variables: Sequence[str]) -> Term:

@@ -241,3 +241,28 @@ def test_an_enzyme_keeps_both_of_its_totals_at_low_counts():
     )
     S, E, C, P = at_end(model, 40, 200)
     np.testing.assert_allclose([E + C, S + C + P], 5, rtol=0.01)
+
+
+@pytest.mark.parametrize("stocking", [0.0, 0.1, 0.3, 0.4, 0.55])
+@pytest.mark.parametrize("sigma", [0.0, 0.3])
+def test_the_catch_from_an_empty_lake_is_what_was_stocked(stocking, sigma):
+    def drift(x):
+        harvest = 0.6 * (x > 0)
+        return stocking - harvest, harvest
+
+    lake = rmlib.SDE(drift, lambda x: (sigma * x, 0), start={"x": 0.1, "catch": 0})
+    run = rmlib.simulate(lake, 10, every=10, paths=2000, seed=1)
+    fish = run["x"][-1] + run["catch"][-1]
+    se = fish.std() / np.sqrt(len(fish))
+    assert fish.mean() == pytest.approx(0.1 + 10 * stocking, abs=4 * se + 1e-9)
+
+
+def test_one_catch_from_two_empty_lakes():
+    def drift(x, y):
+        from_x = 0.6 if x > 0 else 0
+        from_y = 0.5 if y > 0 else 0
+        return 0.1 - from_x, 0.3 - from_y, from_x + from_y
+
+    lakes = rmlib.SDE(drift, start={"x": 1, "y": 0.2, "catch": 0})
+    run = rmlib.simulate(lakes, 4, every=4, seed=1)
+    assert run.values[:, -1].sum() == pytest.approx(1.2 + 4 * 0.4, abs=1e-9)
