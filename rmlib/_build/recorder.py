@@ -86,6 +86,12 @@ class Recorder:
             if "importlib" not in caller:  # an import looks through every folder of sys.path
                 self._note(arguments[0] or ".")
 
+    def note_imported(self) -> None:
+        """Log the packages that a forked kernel has from its parent, and will not read again."""
+        for name, module in list(sys.modules.items()):
+            if "." not in name:
+                self._note(getattr(module, "__file__", None))
+
     def noting_absence(self, exists: Callable[..., bool]) -> Callable[..., bool]:
         """Python has no audit event for asking whether a file exists, so wrap those who ask."""
 
@@ -160,6 +166,7 @@ def _start_kernel() -> None:
     if found is None or found.origin != os.path.join(library, "__init__.py"):
         sys.path.insert(0, os.path.dirname(library))
     recorder = Recorder(log, library)
+    recorder.note_imported()
     sys.addaudithook(recorder.hear)
     for owner, names in [(os.path, ["exists", "isfile"]), (pathlib.Path, ["exists", "is_file"])]:
         for name in names:

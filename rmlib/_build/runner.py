@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import psutil
 
@@ -20,6 +20,9 @@ from .._files import shown, write_atomically
 from .._notebook.catalog import HOME, Notebook, is_checkout, library
 from . import recorder
 from .parameters import as_source, defaults
+
+if TYPE_CHECKING:
+    from .forking import Server
 
 
 class NotebookError(ValueError):
@@ -51,13 +54,15 @@ class Job:
 
 def run_jobs(jobs: Sequence[Job], folder: Path, at_once: int = 1) -> None:
     """Start the jobs in order, for `folder`. None starts after a failure or Ctrl-C."""
+    from .forking import server_for  # late, like papermill: a build with nothing to do is quick
+
     stop = threading.Event()
     collecting = threading.Lock()
 
     def run(job: Job) -> None:
         if not stop.is_set():
             try:
-                finished = _execute(job, folder, Path(scratch))
+                finished = _execute(job, folder, Path(scratch), server)
                 with collecting:
                     job.collect(finished)
             except BaseException:
@@ -67,6 +72,7 @@ def run_jobs(jobs: Sequence[Job], folder: Path, at_once: int = 1) -> None:
     (folder / "build").mkdir(exist_ok=True)
     with (
         tempfile.TemporaryDirectory(dir=folder / "build", prefix=".running-") as scratch,
+        server_for(len(jobs), _environment(), mark=f"--ipython-dir={scratch}") as server,
         ThreadPoolExecutor(at_once) as pool,
     ):
         futures = [pool.submit(run, job) for job in jobs]
@@ -85,18 +91,18 @@ def run_jobs(jobs: Sequence[Job], folder: Path, at_once: int = 1) -> None:
         future.result()  # raises the job's error, if it had one
 
 
-def _execute(job: Job, folder: Path, scratch: Path) -> Run:
+def _execute(job: Job, folder: Path, scratch: Path, server: "Server | None") -> Run:
     """Run one notebook in its own folder, as Jupyter does, or raise a NotebookError."""
     notebook = job.notebook
     is_installed = notebook.path.is_relative_to(HOME / "notebooks") and not is_checkout(folder)
     start = folder if is_installed else notebook.path.parent  # never write in the installation
-    run, failure = _attempt(job, folder, scratch, start)
+    run, failure = _attempt(job, folder, scratch, start, server)
     if missing := _found_only_from(folder, start, failure):
         print(
             f"{notebook.name} looks for {missing} from the top folder, so it is run from there. "
             "In Jupyter it would fail: give the path from the notebook's own folder."
         )
-        run, failure = _attempt(job, folder, scratch, folder)
+        run, failure = _attempt(job, folder, scratch, folder, server)
     if failure:
         kept = folder / "build" / f"failed_{notebook.paper}_{notebook.path.name}"
         write_atomically(kept, run.executed.read_bytes())
@@ -104,10 +110,14 @@ def _execute(job: Job, folder: Path, scratch: Path) -> Run:
     return run
 
 
-def _attempt(job: Job, folder: Path, scratch: Path, start: Path) -> tuple[Run, str]:
+def _attempt(
+    job: Job, folder: Path, scratch: Path, start: Path, server: "Server | None"
+) -> tuple[Run, str]:
     """Run a notebook from the folder `start`. The text says why it stopped early, if it did."""
     import nbformat
     import papermill
+
+    from .forking import suits_a_fork
 
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     began = time.monotonic()
@@ -124,12 +134,13 @@ def _attempt(job: Job, folder: Path, scratch: Path, start: Path) -> tuple[Run, s
     _inject(book, job.parameters | output)
     command = [sys.executable, recorder.__file__, str(log), str(library(folder))]
     command += ["--log-level=ERROR", "--HistoryManager.enabled=False", f"--ipython-dir={own}"]
+    server = server if suits_a_fork(code) else None
     try:
         book = papermill.execute_notebook(
             book,
             str(copy.path).replace("{", "{{").replace("}", "}}"),  # it is taken as a template
             kernel_name="rmlib",
-            kernel_manager_class=_kernel_manager(command, start),
+            kernel_manager_class=_kernel_manager(command, start, server),
             progress_bar=False,
             shutdown_kernel="immediate",
         )
@@ -157,10 +168,12 @@ def _inject(book: Any, parameters: dict[str, Any]) -> None:
         )
 
 
-def _kernel_manager(command: list[str], start: Path) -> type:
+def _kernel_manager(command: list[str], start: Path, server: "Server | None") -> type:
     """One that runs `command` in the folder `start`: Jupyter's "python3" may be another Python."""
     from jupyter_client.kernelspec import KernelSpec
     from jupyter_client.manager import AsyncKernelManager
+
+    from .forking import ForkingProvisioner
 
     class Manager(AsyncKernelManager):
         @property
@@ -171,15 +184,19 @@ def _kernel_manager(command: list[str], start: Path) -> type:
             return [*command, "-f", self.connection_file]
 
         async def start_kernel(self, **options: Any) -> None:
-            # A relative entry of PYTHONPATH means the same to the kernel as it does to us.
-            entries = filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
-            absolute = [
-                e if os.pathsep in os.path.abspath(e) else os.path.abspath(e) for e in entries
-            ]
-            environment = os.environ | {"PYTHONPATH": os.pathsep.join(absolute)}
-            await super().start_kernel(**options | {"cwd": str(start), "env": environment})
+            if server is not None:
+                self.provisioner = ForkingProvisioner(kernel_spec=self.kernel_spec, parent=self)
+                self.provisioner.server = server
+            await super().start_kernel(**options | {"cwd": str(start), "env": _environment()})
 
     return Manager
+
+
+def _environment() -> dict[str, str]:
+    """A kernel's. A relative entry of PYTHONPATH means the same to it as it does to us."""
+    entries = filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
+    absolute = [e if os.pathsep in os.path.abspath(e) else os.path.abspath(e) for e in entries]
+    return os.environ | {"PYTHONPATH": os.pathsep.join(absolute)}
 
 
 def _found_only_from(folder: Path, start: Path, failure: str) -> str:
@@ -226,7 +243,7 @@ def is_injected(cell: dict) -> bool:
 
 def _end_kernels(scratch: str) -> None:
     """Kernels run in sessions of their own, so the terminal's Ctrl-C does not reach them."""
-    for child in psutil.Process().children():
+    for child in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
             if any(word.startswith(f"--ipython-dir={scratch}") for word in child.cmdline()):
                 child.kill()

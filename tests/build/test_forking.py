@@ -1,0 +1,101 @@
+"""A kernel that is forked behaves as a new process does."""
+
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+from rmlib._build import forking
+from rmlib._build.inputs import Inputs
+from rmlib._build.stamps import current_stamp
+from rmlib._cli.main import main
+from rmlib._notebook.catalog import Notebook
+
+from .toys import write_notebook
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks its kernels")
+
+NAMES = ["fig01_a", "fig02_b", "fig03_c"]
+TELL = """
+import json, os, subprocess, sys
+was_loaded = "scipy.stats" in sys.modules
+import matplotlib, numpy
+seen = {
+    "forked": was_loaded,
+    "left by another": hasattr(numpy, "left"),
+    "unseeded": numpy.random.random(),
+    "folder": os.getcwd(),
+    "path": vars(sys)["path"],
+    "backend": matplotlib.get_backend(),
+    "status": subprocess.run("exit 3", shell=True).returncode,
+}
+numpy.left = True
+Path("NAME.json").write_text(json.dumps(seen))
+"""
+
+
+def build_and_ask(folder, prepare=""):
+    """What each notebook saw. The first begins with `prepare`."""
+    for name, first in zip(NAMES, [prepare, "", ""], strict=True):
+        write_notebook(folder, name, first + TELL.replace("NAME", name))
+    assert main(["figures"]) == 0
+    files = [folder / f"notebooks/rubin2021/{name}.json" for name in NAMES]
+    return [json.loads(file.read_bytes()) for file in files]
+
+
+def test_forks_share_nothing_and_match_a_new_process(folder):
+    new, one, other = build_and_ask(folder, "import os; os.environ['OMP_NUM_THREADS'] = '1'")
+    assert [seen.pop("forked") for seen in (new, one, other)] == [False, True, True]
+    assert len({seen.pop("unseeded") for seen in (new, one, other)}) == 3
+    for seen in (new, one, other):  # each has an IPython folder of its own
+        seen["path"] = [entry for entry in seen["path"] if ".running-" not in entry]
+    assert new == one == other
+    assert not new["left by another"] and new["status"] == 3
+    assert not kernels_in(folder)
+
+
+def test_a_fork_depends_on_the_packages_that_it_inherits(folder):
+    build_and_ask(folder)
+    notebook = Notebook(folder / "notebooks/rubin2021/fig02_b.ipynb")
+    assert "scipy" in json.dumps(current_stamp(notebook, folder, Inputs(folder)).__dict__)
+
+
+def test_if_the_server_dies_kernels_start_in_the_usual_way(folder, monkeypatch):
+    (folder / "dies.py").write_text("", encoding="utf-8")
+    monkeypatch.setattr(forking, "_SCRIPT", folder / "dies.py")
+    assert not any(seen["forked"] for seen in build_and_ask(folder))
+
+
+def test_a_fork_that_dies_is_reported_with_its_cell(folder, capsys):
+    for name in NAMES:
+        write_notebook(folder, name, "import os; os._exit(1)" if name == "fig02_b" else "1")
+    assert main(["figures"]) == 1
+    error = capsys.readouterr().err
+    assert "fig02_b stopped in code cell 3" in error and "the kernel died" in error
+
+
+def kernels_in(folder):
+    found = psutil.process_iter(["cmdline"])
+    return [p for p in found if any(str(folder) in word for word in p.info["cmdline"] or [])]
+
+
+@pytest.mark.parametrize("sent", ["SIGINT", "SIGKILL"])
+def test_no_fork_outlives_the_build(folder, sent):
+    for name in NAMES:
+        write_notebook(folder, name, "Path('started').touch()\nwhile True: pass")
+    command = [sys.executable, "-m", "rmlib", "figures"]
+    with subprocess.Popen(command) as process:
+        while not (folder / "notebooks/rubin2021/started").exists() and process.poll() is None:
+            time.sleep(0.05)
+        running = kernels_in(folder)
+        process.send_signal(getattr(signal, sent))
+    assert len(running) >= 2
+    deadline = time.monotonic() + 60
+    while kernels_in(folder) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    assert not kernels_in(folder)
+    assert not (folder / "figures").exists()
