@@ -5,6 +5,7 @@ import html
 import io
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -91,11 +92,11 @@ class Report:
     def figure(self, figure: Figure, alt: str, *, suffix: str = "") -> None:
         """Show a figure with its alt text, and write it as <item>[_<suffix>].png and .pdf."""
         self._announce_changes()
+        _fix_layout(figure)
         png = io.BytesIO()
         figure.savefig(png, format="png", dpi=_FILE_DPI, metadata={"Software": None})
         if self._output:
             pdf = io.BytesIO()
-            figure.set_layout_engine("none")  # keep the layout just found
             figure.savefig(pdf, format="pdf", dpi=_FILE_DPI, metadata={"CreationDate": None})
             self._write(suffix, "png", png.getvalue())
             self._write(suffix, "pdf", pdf.getvalue())
@@ -280,6 +281,18 @@ def _notice(text: str) -> None:
     """Display `text` in Jupyter's box for a warning."""
     box = f'<div class="alert alert-warning">{html.escape(text)}</div>'
     display({"text/plain": text, "text/html": box}, raw=True)
+
+
+def _fix_layout(figure: Figure) -> None:
+    """Lay the figure out for good. While it has a layout engine, saving draws it twice."""
+    if engine := figure.get_layout_engine():
+        dpi = figure.dpi
+        figure.set_dpi(_FILE_DPI)
+        with suppress(ValueError):  # as Matplotlib does, for a figure that has no room
+            engine.execute(figure)
+        figure.set_dpi(dpi)
+    with plt.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+        figure.set_layout_engine(None)  # which means "as those two settings say"
 
 
 def _inline(png: io.BytesIO) -> str:
