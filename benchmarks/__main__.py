@@ -26,7 +26,7 @@ print(f"A single long path, M/s: {singles}")
 
 print("Ratios:")
 for label, ratio, target in [
-    ("Gillespie / rebop", events["rmlib"] / events["rebop"], 6),
+    ("Gillespie / rebop", events["rmlib"] / events["rebop"], 15),
     ("Gillespie / GillesPy2", events["rmlib"] / events["GillesPy2 (C++)"], 6),
     ("Gillespie / scalar loop", events["rmlib"] / events["scalar numba loop"], 3),
     (
@@ -34,11 +34,16 @@ for label, ratio, target in [
         steps["rmlib"] / max(steps["diffrax"], steps["pyito"]),
         15,
     ),
+    ("Euler / plain NumPy", steps["rmlib"] / steps["plain NumPy"], 7),
     ("Euler / scalar loop", steps["rmlib"] / steps["scalar numba loop"], 2),
     ("Particle filter / pypomp", filters["rmlib"] / filters["pypomp"], 3),
     ("Gillespie, two threads / one", threads[0], 1.7),
     ("Euler, two threads / one", threads[1], 1.7),
 ]:
     print(f"  {label:<34}{ratio:6.2f}   {'meets' if ratio >= target else 'MISSES'} {target}")
+fastest = max((name for name in steps if "rmlib" not in name), key=steps.__getitem__)
+default = steps["rmlib, default scheme"] / steps[fastest]
+print(f"The default scheme / the fastest other ({fastest}, by Euler-Maruyama): {default:.2f}")
+print(f"simulate_cycles takes {scaling.cycles_over_steps():.2f} times as long as its bare steps")
 time, memory = scaling.longer_runs()
 print(f"Ten times the simulated time: {time:.2f} times the time, {memory:.2f} times the memory")

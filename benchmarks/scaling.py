@@ -26,6 +26,18 @@ def single_paths() -> dict[str, float]:
     return speeds | {"Gillespie": gillespie.events_per_path() / seconds / 1e6}
 
 
+def cycles_over_steps() -> float:
+    """The time of the README's `simulate_cycles`, over that of as many steps with no samples."""
+    model = rmlib.RosenzweigMacArthur(h=0.15).with_noise(h=rmlib.CIR(sigma=0.2))
+    with_cycles = partial(rmlib.simulate_cycles, model, 10_000, paths=64, seed=1, threads=1)
+    cycles = with_cycles()
+    end = round((cycles.start + cycles.period).max())
+    bare = partial(rmlib.simulate, model, end, every=end, paths=64, seed=1, threads=1)
+    pairs = [[best_seconds(run, 1) for run in (with_cycles, bare)] for _ in range(7)]
+    whole, steps = map(min, zip(*pairs, strict=True))
+    return whole / steps
+
+
 def longer_runs() -> tuple[float, float]:
     """The time and the peak memory of a streamed mean over ten times the duration, as ratios."""
 

@@ -17,7 +17,7 @@ MODEL = barraquand2023.model("holling")
 A, B, K, M, SIGMA = (MODEL.parameters[name] for name in ("a", "b", "K", "m", "sigma"))
 
 
-def ours(paths: int, seed: int, threads: int = 1, scheme: str = "euler") -> np.ndarray:
+def ours(paths: int, seed: int, threads: int = 1, scheme: str | None = "euler") -> np.ndarray:
     options: dict[str, Any] = {"step": STEP, "every": DURATION, "scheme": scheme}
     run = rmlib.simulate(MODEL, DURATION, paths=paths, seed=seed, threads=threads, **options)
     return run.values[:, -1].T
@@ -46,6 +46,18 @@ def _scalar_paths(rng: np.random.Generator, paths: int) -> np.ndarray:
 
 def scalar_loop(paths: int, seed: int) -> np.ndarray:
     return _scalar_paths(np.random.Generator(np.random.SFC64(seed)), paths)
+
+
+def plain_numpy(paths: int, seed: int) -> np.ndarray:
+    """What most readers would write: a loop over the steps, on arrays of all the paths."""
+    rng = np.random.default_rng(seed)
+    kick = SIGMA * np.sqrt(STEP)
+    x = y = np.full(paths, 0.5)
+    for _ in range(STEPS):
+        dx, dy = drift(x, y)
+        x = x + dx * STEP + kick * x * rng.standard_normal(paths)
+        y = y + dy * STEP + kick * y * rng.standard_normal(paths)
+    return np.column_stack([x, y])
 
 
 def with_pyito() -> Contender:
@@ -97,7 +109,8 @@ def with_diffrax() -> Contender:
 def contenders() -> dict[str, Contender]:
     return {
         "rmlib": Contender(ours, 2048),
-        "rmlib, log scheme": Contender(partial(ours, scheme="log"), 1024),
+        "rmlib, default scheme": Contender(partial(ours, scheme=None), 1024),
+        "plain NumPy": Contender(plain_numpy, 4096),
         "scalar numba loop": Contender(scalar_loop, 1024),
         "pyito": with_pyito(),
         "diffrax": with_diffrax(),
