@@ -68,9 +68,13 @@ class Progress:
         self._bar.set_description_str(text)
 
 
+def is_turned_off() -> bool:
+    return os.environ.get("RMLIB_PROGRESS") == "0"
+
+
 def _is_watched() -> bool:
     """Not if it was turned off, or in a notebook that a program runs, whose outputs are stored."""
-    if os.environ.get("RMLIB_PROGRESS") == "0":
+    if is_turned_off():
         return False
     shell: Any = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if not hasattr(shell, "kernel"):

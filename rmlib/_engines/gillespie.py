@@ -166,13 +166,10 @@ def _advance(
     event_kernel, noise_kernel, normals, species, step = network
     table, streams, draws, recorded = memory
     out, column, first, stride = samples
-    past_alarm = active
-    for _ in range(BUDGET):
-        # With no lane past its alarm there is nothing to look at. An `if` round the loop would
-        # say the same, but compiles to code that is up to a tenth slower.
-        lanes_to_visit = active if past_alarm else 0
+    events = 0
+    while events < BUDGET:
         # Backwards, so that a swap brings in a lane that has been looked at already.
-        for lane in range(lanes_to_visit - 1, -1, -1):
+        for lane in range(active - 1, -1, -1):
             event_time = table[at(EVENT_TIME, lane)]
             if event_time < table[at(ALARM, lane)]:
                 continue
@@ -212,9 +209,13 @@ def _advance(
             table[at(ALARM, lane)] = min(due, table[at(STEP_END, lane)])
         if not active:
             break
-        lanes = 1 if several is None else active
-        draw_event(streams, draws, lanes)
-        past_alarm = call(event_kernel, table, draws, 0, lanes)
+
+        lanes = 1 if several is None else active  # as in `lane_count`
+        past_alarm = 0
+        while events < BUDGET and not past_alarm:
+            draw_event(streams, draws, lanes)
+            past_alarm = call(event_kernel, table, draws, 0, lanes)
+            events += 1
     return active
 
 

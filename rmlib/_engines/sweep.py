@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Seed, seed_parts
+from .._progress import is_turned_off
 from .threads import Cancellation, Sweep, default_threads, enclosing_sweep
 
 _MOST_POINTS = 1_000_000
@@ -81,7 +82,7 @@ def sweep(
             executor = ThreadPoolExecutor(default_threads())
             cleanup.callback(executor.shutdown, wait=False)
         cleanup.callback(stop.set)
-        tables = _gather(jobs, executor, progress, cleanup)
+        tables = _gather(jobs, executor, progress and not is_turned_off(), cleanup)
     # A point is repeated for each row of its table.
     rows = np.repeat(np.arange(len(points)), [len(table) for table in tables])
     places = pd.DataFrame(points).take(rows).reset_index(drop=True)

@@ -185,7 +185,10 @@ def test_points_share_the_cores():
     assert set(sweep(lambda i, seed: default_threads(), {"i": [0]}).value) == {cores}
 
 
-def test_the_progress_bar(capsys):
+def test_the_progress_bar(capsys, monkeypatch):
+    monkeypatch.setenv("RMLIB_PROGRESS", "0")
+    sweep(lambda K, m, seed: K, progress=True)
+    monkeypatch.delenv("RMLIB_PROGRESS")
     sweep(lambda K, m, seed: K)
     assert capsys.readouterr() == ("", "")
     sweep(lambda K, m, seed: K, progress=True)

@@ -1,10 +1,9 @@
 """Whether a model with no ecology in it predicts the counts better."""
 
-import warnings
-
 import numpy as np
 
 from ..._checks import Array
+from ..._messages import warn
 
 _SPECIES = ("host", "parasitoid")
 _BY_CHANCE = 4  # units of deviance that a rival may gain on a true model
@@ -37,11 +36,10 @@ def warn_if_outdone(logs: Array, predicted: Array) -> None:
         if 2 * len(rivals[best]) * np.log(ours / theirs) > _BY_CHANCE:
             beaten.append(f"{ours:.2f} for the {species}, against {theirs:.2f} by {best}")
     if beaten:
-        warnings.warn(
+        warn(
             "the model predicts worse than a simple autoregression. The root mean square error of "
             f"the logarithm is {'; and '.join(beaten)}. The May-Hassell model may not suit these "
-            "data, and then its parameters mean little",
-            stacklevel=3,
+            "data, and then its parameters mean little"
         )
 
 

@@ -1,13 +1,12 @@
 """Two checked series, their likelihood under the model, and its maximum."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 
 from ..._checks import Array
+from ..._messages import warn
 
 PARAMETERS = ("r_N", "b", "k", "r_P", "sigma_N", "sigma_P")
 _FEWEST = 10  # generations
@@ -99,11 +98,10 @@ def maximum_likelihood(record: Record) -> tuple[pd.Series, float]:
         at_bound = best.x.copy()
         at_bound[i] = bounds[i].max() if upper else bounds[i].min()
         if misfit(at_bound) < best.fun + _FLAT:
-            warnings.warn(
+            warn(
                 f"the likelihood still rises as {name} goes to "
                 f"{'infinity' if upper else 'zero'}. The maximum-likelihood values are where "
-                f"the search ended, and only the prior limits {name} on that side",
-                stacklevel=3,
+                f"the search ended, and only the prior limits {name} on that side"
             )
     b, k = np.exp(best.x)
     growth = record.growth(b, k)
