@@ -75,12 +75,13 @@ def _scan(
     It makes no arrays, because the code for that would take seconds to compile.
     """
     variables, paths = lowest.shape
+    samples = values.shape[1]
     before = variables + 1
     after = variables + 2
     count = first - first  # for a plain 0, numba would compile `_cross` a second time
     for i in range(first, len(times)):
         previous = i - (i > first)
-        if not _any_cross(values, len(times), previous, i, work, lowest, variables, paths):
+        if not _any_cross(values, samples, previous, i, work, lowest, variables, paths):
             continue
         for path in range(paths):
             if work[before, path] < 0 <= work[after, path]:

@@ -59,7 +59,7 @@ def _as_module(source: str, triple: str) -> ir.Module:
     table, draws = (Rows(Pointer(builder, address)) for address in kernel.args[:2])
     lanes = Vector(builder, kernel.args[2])
     stages = [functools.partial(stage, table, draws) for stage in defined.values()]
-    with builder.if_then((lanes == 1).value):
+    with builder.if_then((lanes == 1).value):  # one path skips the loops' set-up, at every step
         lane = Lane(lanes.like(0))
         *_, flag = (stage(lane) for stage in stages)
         builder.ret(builder.zext(is_true(flag).value, BITS))
