@@ -7,6 +7,7 @@ import llvmlite.binding
 from . import filtering, gillespie, scaling, sde
 from .timing import race
 
+os.environ["RMLIB_PROGRESS"] = "0"
 print(f"Processor: {llvmlite.binding.get_host_cpu_name()}, {os.cpu_count()} cores")
 threads = scaling.two_threads(gillespie.ours, 256), scaling.two_threads(sde.ours, 4096)
 
