@@ -4,7 +4,9 @@ Those imports take longer than most notebooks' own work. A fork is still a fresh
 passes to it from another notebook.
 """
 
+import importlib.util
 import json
+import pkgutil
 import re
 import socket
 import subprocess
@@ -24,6 +26,7 @@ _FEWEST_NOTEBOOKS = 3  # that repay importing more than any one of them needs
 # Packages read the environment, and the search path, when they are imported. In a fork it would be
 # too late for a notebook to change those.
 _PREPARES_IMPORTS = re.compile(r"environ\b|putenv|%(set_)?env|dotenv|sys\.path|pip install")
+_SETTINGS_FILES = ("matplotlibrc", ".numba_config.yaml")  # which they read in the working folder
 
 
 class Server:
@@ -37,6 +40,7 @@ class Server:
             self._process = subprocess.Popen(
                 [sys.executable, str(_SCRIPT), str(theirs.fileno()), mark],
                 stdin=subprocess.DEVNULL,
+                cwd=_SCRIPT.parent,  # where no file holds a user's settings
                 env=environment,
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,  # as a kernel has, so that Ctrl-C comes to the runner alone
@@ -69,9 +73,17 @@ def server_for(notebooks: int, environment: dict[str, str], mark: str) -> Iterat
         server.close()
 
 
-def suits_a_fork(code: Sequence[dict]) -> bool:
-    """Whether a notebook with these cells would run in a fork as it does in a new process."""
-    return not any(_PREPARES_IMPORTS.search(cell["source"]) for cell in code)
+def suits_a_fork(code: Sequence[dict], start: Path) -> bool:
+    """Whether these cells, run in the folder `start`, would act in a fork as in a new process."""
+    prepares_imports = any(_PREPARES_IMPORTS.search(cell["source"]) for cell in code)
+    has_settings = any((start / name).exists() for name in _SETTINGS_FILES)
+    modules = [module.name for module in pkgutil.iter_modules([str(start)])]
+    return not (prepares_imports or has_settings or any(map(_may_hide_another, modules)))
+
+
+def _may_hide_another(name: str) -> bool:
+    """A module beside a notebook comes before an installed one, unless that is imported already."""
+    return name in sys.modules or importlib.util.find_spec(name) is not None
 
 
 class _Fork:

@@ -39,6 +39,14 @@ def _warm_up() -> None:
     gc.freeze()  # or each kernel's collector would walk through, and so copy, all of this
 
 
+def _has_own_styles() -> bool:
+    """Whether Matplotlib has read a user's files, which no kernel would then log as its inputs."""
+    import matplotlib
+
+    is_default = matplotlib.matplotlib_fname().startswith(matplotlib.get_data_path())
+    return not is_default or os.path.exists(os.path.join(matplotlib.get_configdir(), "stylelib"))
+
+
 def _serve(connection: socket.socket) -> list[str]:
     """Fork at each request. Only the new process returns, with its request."""
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # a kernel that ends leaves no zombie
@@ -69,4 +77,6 @@ if __name__ == "__main__":
     if not sys.flags.safe_path:
         del sys.path[0]  # this script's folder
     _warm_up()
+    if _has_own_styles():
+        sys.exit()  # the runner then starts each kernel as a new process
     _become(*_serve(socket.socket(fileno=int(sys.argv[1]))))

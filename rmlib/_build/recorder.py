@@ -177,6 +177,8 @@ def _start_kernel() -> None:
     kernel.initialize()
     kernel.shell.ask_exit = sys.exit  # exit() would end the kernel a moment later, in any cell
     recorder.has_started = True
+    if matplotlib := sys.modules.get("matplotlib"):
+        matplotlib.matplotlib_fname()  # in a fork, this logs where a matplotlibrc might yet appear
     kernel.start()
 
 

@@ -134,7 +134,7 @@ def _attempt(
     _inject(book, job.parameters | output)
     command = [sys.executable, recorder.__file__, str(log), str(library(folder))]
     command += ["--log-level=ERROR", "--HistoryManager.enabled=False", f"--ipython-dir={own}"]
-    server = server if suits_a_fork(code) else None
+    server = server if suits_a_fork(code, start) else None
     try:
         book = papermill.execute_notebook(
             book,
@@ -243,7 +243,11 @@ def is_injected(cell: dict) -> bool:
 
 def _end_kernels(scratch: str) -> None:
     """Kernels run in sessions of their own, so the terminal's Ctrl-C does not reach them."""
+    doomed = []
     for child in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
             if any(word.startswith(f"--ipython-dir={scratch}") for word in child.cmdline()):
-                child.kill()
+                doomed += [child, *child.children(recursive=True)]  # which a notebook started
+    for process in doomed:
+        with suppress(psutil.Error):
+            process.kill()

@@ -54,7 +54,7 @@ def look(watch: Watch, table: Array) -> None:
     if looks >= counts[1]:
         for row in range(recent.shape[1]):
             kept[counts[2] % _REGULAR, row] = recent[newest, row]
-        counts[1] = np.int64(_WIDENING * looks) + 1
+        counts[1] = int(_WIDENING * looks) + 1
         counts[2] += 1
     for j in range(len(coordinates) if looks >= 2 else 0):
         u = coordinates[j]

@@ -31,6 +31,7 @@ seen = {
     "folder": os.getcwd(),
     "path": vars(sys)["path"],
     "backend": matplotlib.get_backend(),
+    "width": matplotlib.rcParams["lines.linewidth"],
     "status": subprocess.run("exit 3", shell=True).returncode,
 }
 numpy.left = True
@@ -43,6 +44,10 @@ def build_and_ask(folder, prepare=""):
     for name, first in zip(NAMES, [prepare, "", ""], strict=True):
         write_notebook(folder, name, first + TELL.replace("NAME", name))
     assert main(["figures"]) == 0
+    return answers(folder)
+
+
+def answers(folder):
     files = [folder / f"notebooks/rubin2021/{name}.json" for name in NAMES]
     return [json.loads(file.read_bytes()) for file in files]
 
@@ -62,6 +67,38 @@ def test_a_fork_depends_on_the_packages_that_it_inherits(folder):
     build_and_ask(folder)
     notebook = Notebook(folder / "notebooks/rubin2021/fig02_b.ipynb")
     assert "scipy" in json.dumps(current_stamp(notebook, folder, Inputs(folder)).__dict__)
+
+
+@pytest.mark.parametrize(
+    ("place", "width"), [("notebooks/rubin2021", 7), ("settings", 7), (".", 1.5)]
+)
+def test_a_matplotlibrc_counts_just_where_it_would_in_jupyter(folder, monkeypatch, place, width):
+    monkeypatch.setenv("MATPLOTLIBRC", str(folder / "settings"))
+    assert [seen["forked"] for seen in build_and_ask(folder)] == [True] * 3
+    (folder / place).mkdir(exist_ok=True)
+    (folder / place / "matplotlibrc").write_text("lines.linewidth: 7", encoding="utf-8")
+    force = ["--force"] if place == "." else []  # elsewhere, the new file makes them out of date
+    assert main(["figures", *force]) == 0
+    assert [seen["width"] for seen in answers(folder)] == [width] * 3
+
+
+def test_an_edit_to_a_users_style_rebuilds(folder, monkeypatch):
+    monkeypatch.setenv("MPLCONFIGDIR", str(folder / "settings"))
+    style = folder / "settings/stylelib/mine.mplstyle"
+    style.parent.mkdir(parents=True)
+    for width in (3, 9):
+        style.write_text(f"lines.linewidth: {width}", encoding="utf-8")
+        seen = build_and_ask(folder, "import matplotlib.style; matplotlib.style.use('mine')")
+        assert seen[0]["width"] == width
+
+
+def test_a_module_beside_a_notebook_comes_before_a_package(folder):
+    beside = folder / "notebooks/rubin2021"
+    beside.mkdir(parents=True, exist_ok=True)
+    (beside / "numba.py").write_text("is_mine = True", encoding="utf-8")
+    for name in NAMES:
+        write_notebook(folder, name, "from numba import is_mine")
+    assert main(["figures"]) == 0
 
 
 def test_if_the_server_dies_kernels_start_in_the_usual_way(folder, monkeypatch):
@@ -99,3 +136,22 @@ def test_no_fork_outlives_the_build(folder, sent):
         time.sleep(0.1)
     assert not kernels_in(folder)
     assert not (folder / "figures").exists()
+
+
+def test_ctrl_c_ends_what_a_notebook_started(folder):
+    sleeper = [
+        sys.executable,
+        "-c",
+        "import time; open('started', 'w'); time.sleep(99)",
+        str(folder),
+    ]
+    write_notebook(folder, NAMES[0], f"import subprocess; subprocess.run({sleeper!r})")
+    with subprocess.Popen([sys.executable, "-m", "rmlib", "figures"]) as process:
+        while not (folder / "notebooks/rubin2021/started").exists() and process.poll() is None:
+            time.sleep(0.05)
+        running = kernels_in(folder)
+        process.send_signal(signal.SIGINT)
+    deadline = time.monotonic() + 30
+    while kernels_in(folder) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    assert len(running) == 2 and not kernels_in(folder)
