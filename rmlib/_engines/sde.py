@@ -121,7 +121,7 @@ def _advance(
             for k in range(planned):
                 for lane in range(lanes):
                     table[at(first_planned + k, lane)] = plan[part, LENGTH + k]
-            steps += np.int64(plan[part, ENDS_STEP])
+            steps += int(plan[part, ENDS_STEP])
             part += 1
         else:
             steps += 1
