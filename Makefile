@@ -19,7 +19,7 @@ INSTALL := $(VENV) -m pip install --quiet --disable-pip-version-check --constrai
 PYTEST := $(VENV) -m pytest --quiet --numprocesses 2 --dist loadscope
 NBVAL := $(PYTEST) --nbval --nbval-current-env -o faulthandler_timeout=0
 PORTABLE := NUMBA_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 NUMBA_CPU_NAME=generic \
-	NPY_DISABLE_CPU_FEATURES="X86_V3 X86_V4 AVX512_ICL AVX512_SPR"
+	OPENBLAS_CORETYPE=Nehalem NPY_DISABLE_CPU_FEATURES="X86_V3 X86_V4 AVX512_ICL AVX512_SPR"
 PORTABLE_SAMPLE := $(wildcard notebooks/rubin2021/table[13]_* notebooks/*/fig03_*)
 
 .PHONY: figures test lint lab refresh portable site bench

@@ -1,8 +1,12 @@
 """Fits against exact maxima and profiles, and what a fit says when it cannot be trusted."""
 
 import multiprocessing
+import os
 import pickle
+import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -148,3 +152,24 @@ def test_a_networks_start_noise_and_observations_can_be_estimated():
 def test_bad_unknowns_are_refused(estimate, message):
     with pytest.raises(ValueError, match=message):
         rmlib.fit(DECAY, COUNTS, POISSON, estimate, seed=1)
+
+
+def quick_estimates():
+    model = exact.gompertz(K=1, sigma=0.6)
+    return repr(
+        rmlib.fit(model, DATA, COUNT, ["K", "sigma"], **QUICK).estimates.to_numpy().tolist()
+    )
+
+
+def test_an_older_processor_gives_the_same_fit():
+    older = {"OPENBLAS_CORETYPE": "Nehalem", "NPY_DISABLE_CPU_FEATURES": "X86_V3 X86_V4"}
+    command = [sys.executable, "-c", f"import {__name__} as here; print(here.quick_estimates())"]
+    root = Path(__file__).parents[2]
+    other = subprocess.check_output(command, cwd=root, env=os.environ | older, text=True)
+    assert other.strip() == quick_estimates()
+
+
+def test_the_last_digits_of_a_trial_do_not_reach_the_filter(fitted):
+    problem = fitted._problem
+    point = np.array([0.123, -0.456])
+    assert problem.height(point, [1]) == problem.height(point * (1 + 1e-13), [1])

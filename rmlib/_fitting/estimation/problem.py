@@ -24,7 +24,7 @@ from ..._symbolic.source import numpy_function
 from ..filtering.filter import Filter, compile_model
 from ..filtering.observation import Observation, setting_name
 from ..filtering.record import Record
-from .unknowns import Unknown
+from .unknowns import Unknown, coarse
 
 THOROUGH = 4  # times the usual particles, for a likelihood that decides something
 
@@ -95,6 +95,7 @@ class Problem:
     def values(self, free: Array) -> Values:
         """Every value, given the free ones in the shape (unknowns,) or (unknowns, particles)."""
         names, start = self._start
+        free = coarse(free)
         with np.errstate(all="ignore"):
             chosen = {one.name: one.natural(u) for one, u in zip(self.unknowns, free, strict=True)}
             values = self._fixed | chosen

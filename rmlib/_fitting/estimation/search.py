@@ -16,6 +16,7 @@ from ..._symbolic.expression import Term, symbol
 from ..._symbolic.functions import exp
 from ..filtering.filter import Filter, stride_of
 from .problem import THOROUGH, Problem
+from .unknowns import coarse
 
 # These are standard deviations on the free scale, where 0.1 is about 10%.
 _SCATTER = 0.4  # of the starts about the guess
@@ -33,7 +34,8 @@ def search(problem: Problem, iterations: int, start: int, seed: Sequence[int]) -
     centre = rng.normal(0, _SCATTER if start else 0, len(unknowns))
     swarm = np.repeat(centre[:, None], problem.particles, axis=1)
 
-    for number, wander in enumerate(np.geomspace(_FIRST_WANDER, _LAST_WANDER, iterations), 1):
+    wanders = coarse(np.geomspace(_FIRST_WANDER, _LAST_WANDER, iterations))
+    for number, wander in enumerate(wanders, 1):
         stride = wander / math.sqrt(len(problem.record.elapsed))
         swarm += np.where(is_start, wander, stride)[:, None] * rng.normal(size=swarm.shape)
         values = problem.values(swarm)

@@ -12,6 +12,22 @@ from ..._models import rows
 from ..._models.equations import Equations
 from ..._symbolic.graph import symbols_in
 
+_BITS = 24  # about seven digits
+
+
+def coarse(values: Any) -> Any:
+    """The values without their last digits, in which NumPy and LAPACK vary between processors.
+
+    A filter magnifies any difference in its parameters, and the search feeds each result to the
+    next filter. Without this, a seed would give another fit on another machine.
+    """
+    mantissas, exponents = np.frexp(values)
+    return np.ldexp(np.round(mantissas * 2.0**_BITS), exponents - _BITS)
+
+
+def _coarse_exp(free: Any) -> Any:
+    return coarse(np.exp(free))
+
 
 @dataclass(frozen=True)
 class Unknown:
@@ -25,7 +41,7 @@ class Unknown:
     low: float
     high: float
 
-    def natural(self, free: Any, exp: Any = np.exp) -> Any:
+    def natural(self, free: Any, exp: Any = _coarse_exp) -> Any:
         """The quantity in its own units. With the symbols' `exp`, `free` may be a symbol."""
         above = self.guess - self.low
         below = self.high - self.guess
