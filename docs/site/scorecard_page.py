@@ -15,7 +15,11 @@ _OPENING = f"""\
 This page sets each published number and claim beside ours. For each paper, the rows that
 **differ** come first. Each gives its reason in short, and stands under links to the notebook that
 computes it and to the [full explanation](/{DIFFERENCES}). The other rows are folded beneath them.
-A ± gives one standard error. For a claim in words, our value is the statistic of the stated test.
+
+A ± gives one [standard error](/docs/glossary.md#standard-error) (se). For a claim in words, "Test"
+says what would have to be true for the claim to hold, and our value is the statistic that it names.
+The [glossary](/docs/glossary.md) explains terms such as [cut](/docs/glossary.md#cut),
+[filter](/docs/glossary.md#filter) and [KS distance](/docs/glossary.md#ks-distance).
 
 The tallies count each published quantity once, by [one set of rules](/docs/scorecard.md).
 {{download}}`Download all the rows as a CSV file </{FILE}>`.
