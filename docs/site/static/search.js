@@ -1,2 +1,66 @@
+// Changes to Sphinx's search, whose own script is loaded after this one.
+
 // A page that is opened as a file may not fetch another, so its search results have no excerpts.
 if (location.protocol === "file:") DOCUMENTATION_OPTIONS.SHOW_SEARCH_SUMMARY = false;
+
+// Sphinx ignores numbers, and gives a page the score of its best word. So "Rubin figure 4" would
+// list every figure alike. We favour the titles that hold the most words of the query.
+var Scorer = {
+  objNameMatch: 11,
+  objPartialMatch: 6,
+  objPrio: { 0: 15, 1: 5, 2: -5 },
+  objPrioDefault: 0,
+  title: 15,
+  partialTitle: 7,
+  term: 5,
+  partialTerm: 2,
+  score(result) {
+    const query = stems(new URLSearchParams(location.search).get("q"));
+    if (result[6] === "text" && share(query, result[1]) < 1) leadToHeading(result, query);
+    const [page, title, anchor, , score] = result;
+    const isDefinition = page === "docs/glossary" && anchor !== "";
+    const isMember = /^rmlib\.[A-Z]\w*\./.test(title);
+    return score + 40 * share(query, title) + (isDefinition ? 1 : 0) - (isMember ? 1 : 0);
+  },
+};
+
+function stems(text) {
+  const stemmer = new Stemmer();
+  const words = splitQuery(text.toLowerCase()).filter((word) => !stopwords.has(word));
+  return words.map((word) => stemmer.stemWord(word));
+}
+
+function share(query, title) {
+  const words = stems(title);
+  return query.filter((word) => words.includes(word)).length / (query.length || 1);
+}
+
+// If some of the page's headings hold the whole query, the result becomes the shortest of them.
+function leadToHeading(result, query) {
+  const page = Search._index.docnames.indexOf(result[0]);
+  const [best] = Object.entries(Search._index.alltitles)
+    .map(([heading, places]) => [heading, places.find(([file]) => file === page)?.[1]])
+    .filter(([heading, anchor]) => anchor && share(query, heading) === 1)
+    .sort(([a], [b]) => a.length - b.length);
+  if (best) result.splice(1, 2, `${result[1]} > ${best[0]}`, `#${best[1]}`);
+}
+
+const SYMBOLS = {
+  alpha: "α", beta: "β", gamma: "γ", delta: "δ", epsilon: "ϵ", varepsilon: "ε", theta: "θ",
+  kappa: "κ", lambda: "λ", mu: "μ", pi: "π", sigma: "σ", tau: "τ", psi: "ψ", omega: "ω",
+  Delta: "Δ", Phi: "Φ", ln: "ln", times: "×", thinspace: " ",
+};
+
+// An excerpt is plain text, so it shows a simple formula in letters and leaves out any other.
+function withoutTeX(text) {
+  return text.replace(/\\[([](.*?)\\[)\]]/gs, (_, tex) => {
+    const plain = tex.replace(/\\([a-zA-Z]+)/g, (command, name) => SYMBOLS[name] ?? command);
+    return /[\\{]/.test(plain) ? "[formula]" : plain;
+  });
+}
+
+document.addEventListener("DOMContentLoaded", () => {
+  if (typeof Search === "undefined") return;
+  const htmlToText = Search.htmlToText;
+  Search.htmlToText = (html, anchor) => withoutTeX(htmlToText(html, anchor));
+});
