@@ -16,12 +16,14 @@ from rmlib._notebook.catalog import BEYOND
 from .book import short_name
 from .equations import keep_punctuation, let_equations_wrap
 from .reference import NAMES
+from .wrapping import keep_errors, keep_options, label_cells
 
 _PIXELS_PER_DOT = 100 / 150  # the files have 150 dots to the inch, and Jupyter shows 100
 
 
 def setup(app: Sphinx) -> None:
-    for change in [size_figures, link_names, name_the_paper, let_equations_wrap, keep_punctuation]:
+    breaks = [let_equations_wrap, keep_punctuation, keep_errors, keep_options, label_cells]
+    for change in [size_figures, link_names, name_the_paper, *breaks]:
         app.connect("doctree-read", change, priority=400)  # Sphinx takes stock of a page at 500
     app.connect("autodoc-process-signature", hide_private_arguments)
     app.connect("doctree-resolved", leave_sections_out_of_the_sidebar)
@@ -63,7 +65,7 @@ def name_the_paper(app: Sphinx, page: nodes.document) -> None:
 def hide_private_arguments(*details: Any) -> tuple[str, str | None] | None:
     """A dataclass ends its signature with its private fields."""
     *_, signature, returns = details
-    return (re.sub(r", _\w+=.*", ")", signature), returns) if signature else None
+    return (re.sub(r"(, \*)?, _\w+.*", ")", signature), returns) if signature else None
 
 
 def link_names(app: Sphinx, page: nodes.document) -> None:

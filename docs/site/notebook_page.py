@@ -13,6 +13,7 @@ from .scorecard_page import explanations
 ORIGINALS = "originals"  # the folder of untouched notebooks, for the download links
 _MOST_ERRORS_IN_A_ROW = 4
 
+_HIDE_CODE = '<div><label><input type="checkbox" id="hide-code"> Hide the code</label></div>'
 _STORED = (
     "This page shows a stored run. To change a value and run all cells, "
     "[install rmlib](/README.md), and open the notebook in JupyterLab."
@@ -33,7 +34,7 @@ def adapt(notebook: NotebookNode, chapter: Chapter, essay: Essay) -> None:
 
     has_sliders = any("ipywidgets" in cell.source for cell in code)
     download = f"{{download}}`Download the notebook </{ORIGINALS}/{essay.file}>`"
-    offer = box("offer", download, _SLIDERS if has_sliders else _STORED)
+    offer = box("offer", download, _HIDE_CODE, _SLIDERS if has_sliders else _STORED)
     first = next(cell for cell in notebook.cells if cell.cell_type == "markdown")
     paragraphs = [_styled(paragraph) for paragraph in first.source.split("\n\n")]
     opening = 4  # the title, the citation, the question and the answer
@@ -70,4 +71,5 @@ def _table(found: re.Match[str]) -> str:
         html = re.sub(r" (± [^<]*)(?=</td>)", r' <small class="error">\1</small>', html)
     else:
         html = html.replace(" ± ", "\N{NBSP}±\N{NBSP}")
+    html = re.sub(r"(?<=[>\s]\w) = (?=[-−\d])", "\N{NBSP}=\N{NBSP}", html)  # such as σ = 0.1
     return f'<div class="table-wrapper">{html}</div>'
