@@ -5,6 +5,8 @@ import importlib
 import json
 import pkgutil
 import re
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -86,6 +88,7 @@ def test_a_notebooks_page_has_its_figures_folds_and_download(site, notebook):
 
     download, _ = site.follow(page, article.select_one(".offer a[download]")["href"])
     assert download.read_bytes() == notebook.path.read_bytes()
+    assert article.select(".offer label > input#hide-code:not([checked])")
     has_sliders = notebook.item == "explorer"
     assert ("Sliders need" in article.select_one(".offer").text) == has_sliders
 
@@ -127,6 +130,56 @@ def test_the_reference_has_every_public_name(site):
     pages = [page for file, page in site.pages.items() if file.parent.name == "reference"]
     entries = {entry.get("id") for page in pages for entry in page.select("dt:has(+ dd pre)")}
     assert public - entries == set()
+
+
+def test_the_reference_shows_no_private_argument(site):
+    pages = [page for file, page in site.pages.items() if file.parent.name == "reference"]
+    arguments = [argument.text for page in pages for argument in page.select(".sig-param")]
+    assert arguments and not [name for name in arguments if name.startswith("_")]
+
+
+def test_a_line_breaks_neither_at_an_error_nor_within_an_option(site):
+    assert not re.search(r"\d[ \n]±|±[ \n]\d", site["docs/differences.html"].article.text)
+    assert "--raw" in [code.text for code in site["docs/your-data.html"].select("code.unbroken")]
+
+
+def test_a_table_of_sentences_has_labels_for_a_phone_and_one_of_numbers_has_none(site):
+    guide = site["docs/your-data.html"]
+    labels = guide.select("#what-field-counts-are-like table.stacked tbody tr:first-child .column")
+    assert [words(label.text) for label in labels] == [
+        "if the series has",
+        "what is done",
+        "limits",
+    ]
+    assert not guide.select("#the-test-for-periodicity .stacked")
+
+
+def search(site, *arguments):
+    """What the site's own scripts answer, without a browser."""
+    if not shutil.which("node"):
+        pytest.skip("Node.js is not installed")
+    command = ["node", Path(__file__).with_name("search.js"), site.folder, *arguments]
+    return subprocess.run(command, capture_output=True, check=True, encoding="utf-8").stdout.strip()
+
+
+@pytest.mark.parametrize(
+    ("query", "first"),
+    [
+        ("Rubin figure 4", "notebooks/rubin2021/fig04_period_distributions"),
+        ("Sadhu figure 11", "notebooks/sadhu2017/fig11_repeated_outbreaks"),
+        ("phase diffusion", "docs/glossary#phase-diffusion"),
+        ("what is a limit cycle", "docs/glossary#limit-cycle"),
+        ("equation 21", "docs/differences#equation-21-and-figure-6-the-rate-of-phase-diffusion"),
+        ("simulate", "reference/simulation#rmlib.simulate"),
+    ],
+)
+def test_a_search_puts_the_page_that_was_meant_first(site, query, first):
+    assert search(site, "first", query) == first
+
+
+def test_a_search_results_excerpt_has_no_tex(site):
+    text = r"At \(\sigma = 0.1\) it is \[\frac{a}{b}\] or \(\bar p\)."
+    assert search(site, "excerpt", text) == "At σ = 0.1 it is [formula] or [formula]."
 
 
 def test_the_search_index_finds_a_term_in_the_glossary_and_in_a_notebook(site):
