@@ -24,6 +24,8 @@ from .parameters import as_source, defaults
 if TYPE_CHECKING:
     from .forking import Server
 
+_LONGEST_SOCKET_FOLDER = 90  # bytes: a socket's whole path may have only about 100
+
 
 class NotebookError(ValueError):
     """A notebook did not reach its end."""
@@ -135,12 +137,13 @@ def _attempt(
     command = [sys.executable, recorder.__file__, str(log), str(library(folder))]
     command += ["--log-level=ERROR", "--HistoryManager.enabled=False", f"--ipython-dir={own}"]
     server = server if suits_a_fork(code, start) else None
+    sockets = tempfile.TemporaryDirectory(prefix="rmlib-")
     try:
         book = papermill.execute_notebook(
             book,
             str(copy.path).replace("{", "{{").replace("}", "}}"),  # it is taken as a template
             kernel_name="rmlib",
-            kernel_manager_class=_kernel_manager(command, start, server),
+            kernel_manager_class=_kernel_manager(command, start, server, sockets.name),
             progress_bar=False,
             shutdown_kernel="immediate",
         )
@@ -151,6 +154,8 @@ def _attempt(
         failure = f"{error.ename}: {error.evalue}"
     except RuntimeError:
         failure = "the kernel died"
+    finally:
+        sockets.cleanup()
     return Run(code, copy.path, results, log, time.monotonic() - began), failure
 
 
@@ -168,7 +173,7 @@ def _inject(book: Any, parameters: dict[str, Any]) -> None:
         )
 
 
-def _kernel_manager(command: list[str], start: Path, server: "Server | None") -> type:
+def _kernel_manager(command: list[str], start: Path, server: "Server | None", sockets: str) -> type:
     """One that runs `command` in the folder `start`: Jupyter's "python3" may be another Python."""
     from jupyter_client.kernelspec import KernelSpec
     from jupyter_client.manager import AsyncKernelManager
@@ -184,6 +189,11 @@ def _kernel_manager(command: list[str], start: Path, server: "Server | None") ->
             return [*command, "-f", self.connection_file]
 
         async def start_kernel(self, **options: Any) -> None:
+            # Jupyter chooses TCP ports long before the kernel binds them, and meanwhile another
+            # program may take one. Sockets in a folder of our own cannot clash.
+            if os.name == "posix" and len(os.fsencode(sockets)) <= _LONGEST_SOCKET_FOLDER:
+                self.transport = "ipc"
+                self.ip = os.path.join(sockets, "kernel")
             if server is not None:
                 self.provisioner = ForkingProvisioner(kernel_spec=self.kernel_spec, parent=self)
                 self.provisioner.server = server

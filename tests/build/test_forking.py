@@ -155,3 +155,15 @@ def test_ctrl_c_ends_what_a_notebook_started(folder):
     while kernels_in(folder) and time.monotonic() < deadline:
         time.sleep(0.1)
     assert len(running) == 2 and not kernels_in(folder)
+
+
+@pytest.mark.parametrize(("name", "transport"), [("", "ipc"), ("long" * 30, "tcp")])
+def test_kernels_take_no_port_unless_the_temporary_folder_is_too_long(
+    folder, monkeypatch, name, transport
+):
+    if name:
+        (folder / name).mkdir()
+        monkeypatch.setattr("tempfile.tempdir", str(folder / name))
+    check = f"assert get_ipython().kernel.parent.transport == {transport!r}"
+    write_notebook(folder, NAMES[0], check)
+    assert main(["figures"]) == 0
