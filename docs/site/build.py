@@ -1,19 +1,19 @@
 """Run Sphinx, and put the site in place only if it gave no warning."""
 
-import gc
-import io
 import os
 import shutil
+import subprocess
+import sys
 import tempfile
-from contextlib import redirect_stderr
 from pathlib import Path
-
-from sphinx.cmd.build import build_main
 
 from . import sources
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
+
+# Sphinx keeps most of what it makes, so searching for garbage only costs time.
+_SPHINX = "import gc; gc.disable(); import sphinx.__main__"
 
 
 class SiteError(Exception):
@@ -35,14 +35,11 @@ def build(root: Path, target: Path) -> None:
 
 
 def run_sphinx(source: Path, pages: Path) -> None:
+    """Use a new process, since Sphinx rewrites the signatures of the functions that it reads."""
     options = ["--quiet", "--fail-on-warning", "--no-color"]
     folders = ["--conf-dir", HERE, "--doctree-dir", pages.with_name("doctrees"), source, pages]
-    gc.disable()  # Sphinx keeps most of what it makes, so searching for garbage only costs time
-    try:
-        with redirect_stderr(io.StringIO()) as messages:
-            status = build_main([*options, *map(str, folders)])
-    finally:
-        gc.enable()
-    if status:
-        warnings = messages.getvalue().replace(f"{source}{os.sep}", "")
+    command = [sys.executable, "-X", "utf8", "-c", _SPHINX, *options, *map(str, folders)]
+    sphinx = subprocess.run(command, cwd=ROOT, stderr=subprocess.PIPE, encoding="utf-8")
+    if sphinx.returncode:
+        warnings = sphinx.stderr.replace(f"{source}{os.sep}", "")
         raise SiteError(f"Sphinx says:\n{warnings}")

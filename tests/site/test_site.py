@@ -2,6 +2,7 @@
 
 import csv
 import importlib
+import inspect
 import json
 import pkgutil
 import re
@@ -16,9 +17,6 @@ from docs.site.build import ROOT, build
 from rmlib._notebook.catalog import BEYOND, PAPERS, notebooks
 
 from . import faults
-
-# Sphinx warns its own extensions of its next version.
-pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
 
 NOTEBOOKS = notebooks(ROOT)
 with (ROOT / "figures/scorecard.csv").open(encoding="utf-8", newline="") as file:
@@ -188,3 +186,8 @@ def test_the_search_index_finds_a_term_in_the_glossary_and_in_a_notebook(site):
     found = {Path(index["docnames"][page]).name for page in index["terms"]["crawlbi"]}
     assert "fig01_cycle_segments" in found
     assert "docs/glossary" in [index["docnames"][page] for page, _ in index["alltitles"]["Crawlby"]]
+
+
+def test_building_the_site_leaves_the_library_as_it_was(site):
+    signature = inspect.signature(rmlib.RosenzweigMacArthur.hopf_threshold)
+    assert signature.parameters["parameter"].default == "h"

@@ -6,9 +6,6 @@ import yaml
 from docs.site import book, build, equations, front_page, sources
 from docs.site.build import ROOT, SiteError
 
-# Sphinx warns its own extensions of its next version.
-pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
-
 PAGES = {"notebooks/paper/README.md", "notebooks/paper/fig01.ipynb", "docs/page.md"}
 
 
