@@ -3,13 +3,14 @@
 import logging
 import os
 import re
+import signal
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -73,6 +74,7 @@ def run_jobs(jobs: Sequence[Job], folder: Path, at_once: int = 1) -> None:
 
     (folder / "build").mkdir(exist_ok=True)
     with (
+        _termination_as_ctrl_c(),
         tempfile.TemporaryDirectory(dir=folder / "build", prefix=".running-") as scratch,
         server_for(len(jobs), _environment(), mark=f"--ipython-dir={scratch}") as server,
         ThreadPoolExecutor(at_once) as pool,
@@ -91,6 +93,20 @@ def run_jobs(jobs: Sequence[Job], folder: Path, at_once: int = 1) -> None:
             raise KeyboardInterrupt("\n  ".join(["interrupted.", *places])) from None
     for future in futures:
         future.result()  # raises the job's error, if it had one
+
+
+@contextmanager
+def _termination_as_ctrl_c() -> Iterator[None]:
+    """Docker, Slurm and `timeout` stop a program by SIGTERM, which would skip our clearing up."""
+    is_main_thread = threading.current_thread() is threading.main_thread()
+    if not is_main_thread or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _execute(job: Job, folder: Path, scratch: Path, server: "Server | None") -> Run:

@@ -138,7 +138,8 @@ def test_no_fork_outlives_the_build(folder, sent):
     assert not (folder / "figures").exists()
 
 
-def test_ctrl_c_ends_what_a_notebook_started(folder):
+@pytest.mark.parametrize("sent", ["SIGINT", "SIGTERM"])
+def test_an_interruption_ends_what_a_notebook_started(folder, sent):
     sleeper = [
         sys.executable,
         "-c",
@@ -150,11 +151,12 @@ def test_ctrl_c_ends_what_a_notebook_started(folder):
         while not (folder / "notebooks/rubin2021/started").exists() and process.poll() is None:
             time.sleep(0.05)
         running = kernels_in(folder)
-        process.send_signal(signal.SIGINT)
+        process.send_signal(getattr(signal, sent))
     deadline = time.monotonic() + 30
     while kernels_in(folder) and time.monotonic() < deadline:
         time.sleep(0.1)
     assert len(running) == 2 and not kernels_in(folder)
+    assert not list(folder.glob("build/.running-*"))
 
 
 @pytest.mark.parametrize(("name", "transport"), [("", "ipc"), ("long" * 30, "tcp")])
