@@ -91,6 +91,7 @@ def numpy_function(
     lines, results = write(terms, read)
     body = [*map(str, lines), f"return [{', '.join(results)}]"]
     # As NumPy's floats, the constants give inf or NaN where Python's would raise.
+    # Indexing by () turns an array of no dimensions into such a float, and leaves others alone.
     numbers = {name: np.asarray(value, float)[()] for name, value in constants.items()}
     scope = {**vars(np), "constants": numbers}
     exec(_compiled("\n    ".join(["def evaluate(*arguments):", *body])), scope)

@@ -5,7 +5,10 @@ if (location.protocol === "file:") DOCUMENTATION_OPTIONS.SHOW_SEARCH_SUMMARY = f
 
 // Sphinx ignores numbers, and gives a page the score of its best word. So "Rubin figure 4" would
 // list every figure alike. We favour the titles that hold the most words of the query.
+const WHOLE_QUERY_BONUS = 40; // for a title that holds every word; more than any weight below
+
 var Scorer = {
+  // Sphinx's default weights, which a Scorer of our own must repeat.
   objNameMatch: 11,
   objPartialMatch: 6,
   objPrio: { 0: 15, 1: 5, 2: -5 },
@@ -16,11 +19,13 @@ var Scorer = {
   partialTerm: 2,
   score(result) {
     const query = stems(new URLSearchParams(location.search).get("q"));
-    if (result[6] === "text" && share(query, result[1]) < 1) leadToHeading(result, query);
+    const [, pageTitle, , , , , kind] = result;
+    if (kind === "text" && share(query, pageTitle) < 1) leadToHeading(result, query);
     const [page, title, anchor, , score] = result;
     const isDefinition = page === "docs/glossary" && anchor !== "";
     const isMember = /^rmlib\.[A-Z]\w*\./.test(title);
-    return score + 40 * share(query, title) + (isDefinition ? 1 : 0) - (isMember ? 1 : 0);
+    const tieBreak = (isDefinition ? 1 : 0) - (isMember ? 1 : 0);
+    return score + WHOLE_QUERY_BONUS * share(query, title) + tieBreak;
   },
 };
 
@@ -30,6 +35,7 @@ function stems(text) {
   return words.map((word) => stemmer.stemWord(word));
 }
 
+// The share of the query's words that the title holds, from 0 to 1.
 function share(query, title) {
   const words = stems(title);
   return query.filter((word) => words.includes(word)).length / (query.length || 1);
@@ -37,12 +43,16 @@ function share(query, title) {
 
 // If some of the page's headings hold the whole query, the result becomes the shortest of them.
 function leadToHeading(result, query) {
-  const page = Search._index.docnames.indexOf(result[0]);
+  const [pageName, pageTitle] = result;
+  const page = Search._index.docnames.indexOf(pageName);
   const [best] = Object.entries(Search._index.alltitles)
     .map(([heading, places]) => [heading, places.find(([file]) => file === page)?.[1]])
     .filter(([heading, anchor]) => anchor && share(query, heading) === 1)
     .sort(([a], [b]) => a.length - b.length);
-  if (best) result.splice(1, 2, `${result[1]} > ${best[0]}`, `#${best[1]}`);
+  if (!best) return;
+  const [heading, anchor] = best;
+  result[1] = `${pageTitle} > ${heading}`; // the title that is shown
+  result[2] = `#${anchor}`; // and where it leads
 }
 
 const SYMBOLS = {
