@@ -27,6 +27,8 @@ _FEWEST_NOTEBOOKS = 3  # that repay importing more than any one of them needs
 # too late for a notebook to change those.
 _PREPARES_IMPORTS = re.compile(r"environ\b|putenv|%(set_)?env|dotenv|sys\.path|pip install")
 _SETTINGS_FILES = ("matplotlibrc", ".numba_config.yaml")  # which they read in the working folder
+# A relative path in one of these starts from each notebook's folder, which the server is not in.
+_SETTINGS_PATHS = ("MATPLOTLIBRC", "MPLCONFIGDIR", "XDG_CONFIG_HOME", "XDG_CACHE_HOME")
 
 
 class Server:
@@ -63,7 +65,9 @@ class Server:
 @contextmanager
 def server_for(notebooks: int, environment: dict[str, str], mark: str) -> Iterator[Server | None]:
     """A server for this many notebooks, if it is worth having. Only on Linux is a fork safe."""
-    if sys.platform != "linux" or notebooks < _FEWEST_NOTEBOOKS:
+    paths = [Path(environment[name]) for name in _SETTINGS_PATHS if environment.get(name)]
+    has_relative_path = not all(path.is_absolute() for path in paths)
+    if sys.platform != "linux" or notebooks < _FEWEST_NOTEBOOKS or has_relative_path:
         yield None
         return
     server = Server(environment, mark)

@@ -25,6 +25,10 @@ from typing import Any
 ABSENT = "absent"
 _LARGE = 20_000_000  # bytes: hashing a larger file at every build would be slow
 _WRITING = os.O_TRUNC | os.O_EXCL | os.O_WRONLY
+_EXISTENCE_TESTS = [
+    (os.path, ["exists", "isfile", "isdir"]),
+    (pathlib.Path, ["exists", "is_file", "is_dir"]),
+]
 
 # What these modules read is their own housekeeping, on which no result depends.
 _HOUSEKEEPERS = (
@@ -168,7 +172,7 @@ def _start_kernel() -> None:
     recorder = Recorder(log, library)
     recorder.note_imported()
     sys.addaudithook(recorder.hear)
-    for owner, names in [(os.path, ["exists", "isfile"]), (pathlib.Path, ["exists", "is_file"])]:
+    for owner, names in _EXISTENCE_TESTS:
         for name in names:
             setattr(owner, name, recorder.noting_absence(getattr(owner, name)))
     from ipykernel.kernelapp import IPKernelApp
@@ -178,7 +182,9 @@ def _start_kernel() -> None:
     kernel.shell.ask_exit = sys.exit  # exit() would end the kernel a moment later, in any cell
     recorder.has_started = True
     if matplotlib := sys.modules.get("matplotlib"):
-        matplotlib.matplotlib_fname()  # in a fork, this logs where a matplotlibrc might yet appear
+        # A fork's parent looked for a user's settings. Look again, to log where they might appear.
+        matplotlib.matplotlib_fname()
+        importlib.import_module("matplotlib.style").reload_library()
     kernel.start()
 
 

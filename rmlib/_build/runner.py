@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -97,16 +97,16 @@ def run_jobs(jobs: Sequence[Job], folder: Path, at_once: int = 1) -> None:
 
 @contextmanager
 def _termination_as_ctrl_c() -> Iterator[None]:
-    """Docker, Slurm and `timeout` stop a program by SIGTERM, which would skip our clearing up."""
+    """Docker and Slurm send SIGTERM, and a closed terminal SIGHUP. Both would skip clearing up."""
     is_main_thread = threading.current_thread() is threading.main_thread()
-    if not is_main_thread or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+    endings = [number for number in signal.Signals if number.name in ("SIGTERM", "SIGHUP")]
+    with ExitStack() as handlers:
+        for number in endings:
+            # A signal that is ignored, as under nohup, or that has a handler, stays as it is.
+            if is_main_thread and signal.getsignal(number) == signal.SIG_DFL:
+                signal.signal(number, signal.default_int_handler)
+                handlers.callback(signal.signal, number, signal.SIG_DFL)
         yield
-        return
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _execute(job: Job, folder: Path, scratch: Path, server: "Server | None") -> Run:
@@ -269,11 +269,12 @@ def is_injected(cell: dict) -> bool:
 
 def _end_kernels(scratch: str) -> None:
     """Kernels run in sessions of their own, so the terminal's Ctrl-C does not reach them."""
-    doomed = []
+    processes = []
     for child in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
             if any(word.startswith(f"--ipython-dir={scratch}") for word in child.cmdline()):
-                doomed += [child, *child.children(recursive=True)]  # which a notebook started
-    for process in doomed:
+                started_by_notebook = child.children(recursive=True)
+                processes += [child, *started_by_notebook]
+    for process in processes:
         with suppress(psutil.Error):
             process.kill()

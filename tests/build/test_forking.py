@@ -1,5 +1,6 @@
 """A kernel that is forked behaves as a new process does."""
 
+import functools
 import json
 import signal
 import subprocess
@@ -92,6 +93,25 @@ def test_an_edit_to_a_users_style_rebuilds(folder, monkeypatch):
         assert seen[0]["width"] == width
 
 
+def test_a_users_first_style_rebuilds(folder, monkeypatch):
+    monkeypatch.setenv("MPLCONFIGDIR", str(folder / "settings"))
+    use_style = "import matplotlib.style; matplotlib.style.use('ggplot')"
+    assert build_and_ask(folder, use_style)[0]["forked"]
+    style = folder / "settings/stylelib/ggplot.mplstyle"
+    style.parent.mkdir()
+    style.write_text("lines.linewidth: 7", encoding="utf-8")
+    assert build_and_ask(folder, use_style)[0]["width"] == 7
+
+
+@pytest.mark.parametrize("variable", ["MATPLOTLIBRC", "MPLCONFIGDIR"])
+def test_a_relative_path_to_settings_starts_from_the_notebook(folder, monkeypatch, variable):
+    monkeypatch.setenv(variable, "mine")
+    settings = folder / "notebooks/rubin2021/mine/matplotlibrc"
+    settings.parent.mkdir(parents=True)
+    settings.write_text("lines.linewidth: 7", encoding="utf-8")
+    assert [seen["width"] for seen in build_and_ask(folder)] == [7] * 3
+
+
 def test_a_module_beside_a_notebook_comes_before_a_package(folder):
     beside = folder / "notebooks/rubin2021"
     beside.mkdir(parents=True, exist_ok=True)
@@ -138,7 +158,7 @@ def test_no_fork_outlives_the_build(folder, sent):
     assert not (folder / "figures").exists()
 
 
-@pytest.mark.parametrize("sent", ["SIGINT", "SIGTERM"])
+@pytest.mark.parametrize("sent", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_an_interruption_ends_what_a_notebook_started(folder, sent):
     sleeper = [
         sys.executable,
@@ -147,7 +167,10 @@ def test_an_interruption_ends_what_a_notebook_started(folder, sent):
         str(folder),
     ]
     write_notebook(folder, NAMES[0], f"import subprocess; subprocess.run({sleeper!r})")
-    with subprocess.Popen([sys.executable, "-m", "rmlib", "figures"]) as process:
+    # The tests themselves may run under nohup, and a child would inherit its deafness to SIGHUP.
+    hear_hangups = functools.partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)
+    command = [sys.executable, "-m", "rmlib", "figures"]
+    with subprocess.Popen(command, preexec_fn=hear_hangups) as process:
         while not (folder / "notebooks/rubin2021/started").exists() and process.poll() is None:
             time.sleep(0.05)
         running = kernels_in(folder)

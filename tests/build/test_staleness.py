@@ -147,3 +147,11 @@ def test_a_relative_python_path_means_the_same_to_the_kernel(folder, monkeypatch
     write_notebook(folder, "fig01_a", "import shared", writes("fig01.csv", "shared.value"))
     rmlib("figures")
     assert read(folder / "figures/rubin2021/fig01.csv") == "5"
+
+
+def test_a_folder_that_was_searched_before_it_existed_is_an_input(folder):
+    write_notebook(folder, "fig01_a", "list(Path('sites').glob('*.csv'))")
+    rmlib("figures")
+    assert is_current(folder)
+    put(folder / "notebooks/rubin2021/sites/a.csv", "1")
+    assert not is_current(folder)
