@@ -1,4 +1,4 @@
-"""Describe what this copy of rmlib offers to programs: names, flags, targets and seeded bits.
+"""Describe what this copy of rmlib offers to programs: names, flags, formats and seeded bits.
 
 Run in a checkout of a release, it prints that release's record:
 
@@ -9,6 +9,7 @@ So it may use public names only. A record is never edited, and never made again.
 
 import argparse
 import ast
+import csv
 import dataclasses
 import hashlib
 import importlib
@@ -17,10 +18,15 @@ import json
 import pkgutil
 import re
 import runpy
+import subprocess
+import sys
+import tempfile
+import tomllib
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 
 import rmlib
 import rmlib.papers
@@ -106,6 +112,42 @@ def notebook_parameters():
     return found
 
 
+def stored_formats():
+    """The columns of each kind of CSV file, and the keys of each notebook's settings."""
+
+    def header(path):
+        with open(path, encoding="utf-8-sig", newline="") as file:
+            return next(csv.reader(file))
+
+    files = [ROOT / "figures/scorecard.csv", *sorted(ROOT.glob("data/published/*.csv"))]
+    found = {path.relative_to(ROOT).as_posix(): header(path) for path in files}
+    with tempfile.TemporaryDirectory() as folder:
+        summary, peaks = Path(folder, "summary.csv"), Path(folder, "peaks.csv")
+        command = ["cycles", "data/lynx.csv", "--csv", summary, "--peaks", peaks]
+        subprocess.run([sys.executable, "-m", "rmlib", *command], cwd=ROOT, capture_output=True)
+        found |= {"rmlib cycles --csv": header(summary), "rmlib cycles --peaks": header(peaks)}
+    for path in sorted(ROOT.glob("data/settings/*.toml")):
+        for item, settings in tomllib.loads(path.read_text(encoding="utf-8")).items():
+            others = [*settings.pop("sampling", []), *settings.pop("retired", {})]
+            found[f"data/settings/{path.name} [{item}]"] = sorted([*settings, *others])
+    return found
+
+
+def sections():
+    """The default sections at round parameter values. Seeded tables of cycles rest on them.
+
+    None lies on a rounding tie, where the last bit of the limit cycle would decide a digit.
+    Those at h = 0.1, h = 0.22, K = 1.5, r = 2 and m = 0.5 do.
+    """
+    cases = {"h": [0.05, 0.12, 0.15, 0.2], "K": [0.8, 2], "r": [0.15, 0.5, 1.5], "m": [0.4, 0.65]}
+    found = {}
+    for name, values in cases.items():
+        for value in values:
+            model = rmlib.RosenzweigMacArthur(**{name: value})
+            found[f"{name} = {value}"] = rmlib.cycle_sections(rmlib.limit_cycle(model))
+    return found
+
+
 def every_function(u, v):
     smooth = np.sin(u) - np.cos(v) * np.tanh(u) + np.expm1(-abs(v)) + np.log1p(u * u)
     rough = np.floor(u) - np.ceil(v) + np.sign(u) + (u if u > v else 0.5 * v)
@@ -152,7 +194,111 @@ def seeded_runs():
     runs["vary, in logarithms"] = paths(models["CIR"], paths=2, vary={"K": [1, 2]}, log=True)
     runs["cycles of an SDE"] = cycles(models["CIR"])
     runs["cycles of a network"] = cycles(cycle.as_network(500))
-    return runs
+    return runs | runs_near_zero() | runs_in_time() | runs_of_net_turns() | runs_of_the_filter()
+
+
+def samples(model, **options):
+    return lambda: rmlib.simulate(model, 5, seed=3, paths=9, every=0.25, **options).values
+
+
+def runs_near_zero():
+    """Populations that start at zero, reach it, or are fed from outside."""
+    dying = rmlib.SDE(lambda x: -0.5 * x, lambda x: np.sqrt(x), start={"x": 0.3})
+    fed = rmlib.SDE(lambda x: 0.2 - x, lambda x: 0.8 * np.sqrt(x), start={"x": 0})
+    harvested = rmlib.SDE(lambda x: x * (1 - x) - 0.6 * (x > 0), lambda x: 0.2 * x, start={"x": 1})
+    epidemic = rmlib.SDE(
+        lambda s, i: {"s": -2 * s * i, "i": 2 * s * i - i, "r": i},
+        lambda s, i: [[-0.2 * s * i], [0.2 * s * i], [0]],
+        start={"s": 0.99, "i": 0.01, "r": 0},
+    )
+    return {
+        "near zero, extinction": samples(dying),
+        "near zero, immigration": samples(fed),
+        "near zero, a harvest": samples(harvested),
+        "near zero, a conserved total": samples(epidemic),
+        "near zero, in logarithms": samples(fed, log=True),
+    }
+
+
+def runs_in_time():
+    """Seasons, pulses and tables, in both engines."""
+
+    def seasonal(x, t):
+        return (1 + 0.5 * np.sin(2 * np.pi * t)) * x * (1 - x)
+
+    def pulsed(x, t):
+        return x * (1 - x) - 30 * x * (0.5 <= t % 1 < 0.523)
+
+    def reactions(n, t, b):
+        return [(b * (1 + np.cos(t)), {"n": 1}), (n * (1 + 4 * (t % 2 < 0.1)), {"n": -1})]
+
+    def noise(x):
+        return 0.2 * x
+
+    table = pd.Series([12.0, 18.0, 9.0, 15.0], index=[0, 1.3, 3.7, 5])
+    warmed = rmlib.SDE(
+        lambda x, b: b / 10 * x * (1 - x), noise, start={"x": 0.1}, parameters={"b": 15}
+    )
+    network = rmlib.Network(reactions, start={"n": 5}, parameters={"b": 15})
+    return {
+        "seasons": samples(rmlib.SDE(seasonal, noise, start={"x": 0.1})),
+        "pulses": samples(rmlib.SDE(pulsed, noise, start={"x": 0.1})),
+        "a table": samples(warmed.with_table(b=table)),
+        "gillespie, seasons and pulses": samples(network),
+        "gillespie, a table": samples(network.with_table(b=table)),
+    }
+
+
+def runs_of_net_turns():
+    """Cycles that noise sustains about a stable focus."""
+    focus = rmlib.SDE(
+        lambda x, y: (-0.05 * (x - 1) - 0.27 * (y - 2), 0.27 * (x - 1) - 0.05 * (y - 2)),
+        lambda: (0.01, 0.01),
+        start={"x": 1.5, "y": 2},
+        signed=["x", "y"],
+    )
+    cross = {"A": "y < 2", "B": "x > 1", "C": "y > 2", "D": "x < 1"}
+
+    def cycles(model, **options):
+        return lambda: rmlib.simulate_cycles(model, 40, paths=4, seed=2, **options).to_numpy()
+
+    return {
+        "net turns": cycles(focus, step=0.05),
+        "net turns, given sections": cycles(focus, sections=cross, cut="C", step=0.05),
+        "net turns of a network": cycles(rmlib.RosenzweigMacArthur(h=0.3).as_network(2000)),
+    }
+
+
+def runs_of_the_filter():
+    """Each kind of observation and of model, with a missing value and uneven times."""
+    data = pd.DataFrame({"n": [14, 19, np.nan, 33, 41, 38]}, index=[1, 2, 2.7, 4, 5.5, 7])
+    options = {"start": {"x": 10}, "parameters": {"r": 0.5, "K": 50}}
+    sde = rmlib.SDE(lambda x, r, K: r * x * (1 - x / K), lambda x: 0.2 * x, **options)
+    network = rmlib.Network(
+        lambda x, r, K: [(r * x, {"x": 1}), (r * x * x / K, {"x": -1})], **options
+    )
+    seasonal = rmlib.SDE(
+        lambda x, t, r, K: r * x * (1 - x / K) + 4 * (t % 1 < 0.3), lambda x: np.sqrt(x), **options
+    )
+
+    def likelihood(model, observation):
+        def run():
+            found = rmlib.log_likelihood(model, data, {"n": observation}, particles=500, seed=4)
+            return [found.value, found.se, *found.terms, *found.ess]
+
+        return run
+
+    def fit():
+        quick = {"step": 0.1, "particles": 200, "starts": 2, "iterations": 5, "seed": 4}
+        return rmlib.fit(sde, data, {"n": rmlib.Poisson("x")}, ["r"], **quick).estimates
+
+    return {
+        "filter, lognormal": likelihood(sde, rmlib.Lognormal("x", 0.2)),
+        "filter, Poisson": likelihood(sde.with_noise(K=rmlib.CIR(0.5)), rmlib.Poisson("x")),
+        "filter, negative binomial": likelihood(seasonal, rmlib.NegativeBinomial("x", 20)),
+        "filter of a network": likelihood(network, rmlib.Poisson("x", 0.9)),
+        "fit": fit,
+    }
 
 
 def fingerprint(array):
@@ -165,6 +311,8 @@ if __name__ == "__main__":
         "flags": flags(),
         "make": make_targets(),
         "notebooks": notebook_parameters(),
+        "formats": stored_formats(),
+        "sections": sections(),
         "bits": {name: fingerprint(run()) for name, run in seeded_runs().items()},
     }
     print(json.dumps(record, indent=1))

@@ -1,4 +1,4 @@
-"""A program written against release e4365d3 keeps working, and a seed gives the same bits."""
+"""A program written against any release keeps working, and a seed gives the same bits."""
 
 import json
 from pathlib import Path
@@ -7,7 +7,11 @@ import pytest
 
 from . import offered
 
-RELEASE = json.loads(Path(__file__).with_name("release_e4365d3.json").read_bytes())
+RELEASES = {
+    commit: json.loads(Path(__file__).with_name(f"release_{commit}.json").read_bytes())
+    for commit in ["e4365d3", "712ae3e"]
+}
+each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 
 
 def still_accepts(released, now):
@@ -43,23 +47,36 @@ def test_the_comparison_of_arguments_sees_a_break(now, accepted):
     assert still_accepts(released, offered.arguments(now)) is accepted
 
 
-def test_every_public_name_takes_the_same_arguments():
+@each_release
+def test_every_public_name_takes_the_same_arguments(release):
     now = offered.public_names()
-    assert RELEASE["names"].keys() - now.keys() == set()
-    for name, released in RELEASE["names"].items():
+    assert release["names"].keys() - now.keys() == set()
+    for name, released in release["names"].items():
         if released is not None:
             assert still_accepts(released, now[name]), name
 
 
-def test_every_flag_and_make_target_remains():
-    assert set(RELEASE["flags"]) <= set(offered.flags())
-    assert set(RELEASE["make"]) <= set(offered.make_targets())
+@each_release
+def test_every_flag_and_make_target_remains(release):
+    assert set(release["flags"]) <= set(offered.flags())
+    assert set(release["make"]) <= set(offered.make_targets())
 
 
-def test_every_notebook_keeps_its_name_and_parameters():
+@each_release
+def test_every_notebook_keeps_its_name_and_parameters(release):
     now = offered.notebook_parameters()
-    for notebook, parameters in RELEASE["notebooks"].items():
+    for notebook, parameters in release["notebooks"].items():
         assert set(parameters) <= set(now[notebook]), notebook
+
+
+def test_stored_files_keep_their_columns_and_settings():
+    now = offered.stored_formats()
+    for name, released in RELEASES["712ae3e"]["formats"].items():
+        assert [column for column in now[name] if column in released] == released, name
+
+
+def test_the_default_sections_are_the_released_ones():
+    assert offered.sections() == RELEASES["712ae3e"]["sections"]
 
 
 @pytest.fixture(scope="module")
@@ -67,6 +84,7 @@ def runs():
     return offered.seeded_runs()
 
 
-@pytest.mark.parametrize("name", RELEASE["bits"])
+@pytest.mark.parametrize("name", RELEASES["712ae3e"]["bits"])
 def test_a_seed_gives_the_released_bits(runs, name):
-    assert offered.fingerprint(runs[name]()) == RELEASE["bits"][name]
+    released = {release["bits"][name] for release in RELEASES.values() if name in release["bits"]}
+    assert released == {offered.fingerprint(runs[name]())}
