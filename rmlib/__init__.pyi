@@ -46,5 +46,9 @@ from ._series.phase import phase_and_radius as phase_and_radius
 from ._series.phase_diffusion import PhaseDiffusion as PhaseDiffusion
 from ._series.phase_diffusion import phase_diffusion as phase_diffusion
 from ._series.spectrum import periodogram as periodogram
+from ._warnings import FitWarning as FitWarning
+from ._warnings import ModelWarning as ModelWarning
+from ._warnings import RmlibWarning as RmlibWarning
+from ._warnings import UnreliableResultWarning as UnreliableResultWarning
 
 __version__: str

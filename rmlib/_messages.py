@@ -1,19 +1,6 @@
-"""Wording shared by messages, and warnings that point at the reader's own line."""
+"""Wording shared by messages."""
 
-import inspect
-import traceback
-import warnings
 from collections.abc import Sequence
-
-
-def warn(message: str) -> None:
-    """Warn at the line that called rmlib, however deep within it the cause was found."""
-    level = 1
-    for frame, _ in traceback.walk_stack(inspect.currentframe()):
-        if frame.f_globals.get("__name__", "").partition(".")[0] != __package__:
-            break
-        level += 1
-    warnings.warn(message, stacklevel=level)
 
 
 def option(name: str, value: str | float) -> str:

@@ -5,8 +5,8 @@ import pandas as pd
 
 from .._checks import Array
 from .._dynamics.inequalities import Sections
-from .._messages import warn
 from .._models.model import Model, equations_of
+from .._warnings import ModelWarning, UnreliableResultWarning, warn
 from .plan import Plan, periods_along
 from .rays import Cloud, as_rays, touch
 
@@ -54,7 +54,8 @@ def warn_of_loops(plan: Plan, cycles: pd.DataFrame) -> None:
         warn(
             f"the limit cycle has several loops, which this noise blurs: {share:.0%} of the cycles "
             f"have far more or fewer loops than its period of {plan.cycle.period:.4g} holds. To "
-            "count each loop, give sections that every loop crosses"
+            "count each loop, give sections that every loop crosses",
+            UnreliableResultWarning,
         )
 
 
@@ -69,5 +70,6 @@ def warn_of_copies(model: Model, plan: Plan, cycles: pd.DataFrame) -> None:
         return  # a noise that is set to zero, as in a sweep: the periods do all equal the cycle's
     warn(
         f"{model!r} has no noise, so its {len(firsts)} paths are copies of one, and a standard "
-        "error from them means nothing. Add noise, or ask for paths=1"
+        "error from them means nothing. Add noise, or ask for paths=1",
+        ModelWarning,
     )

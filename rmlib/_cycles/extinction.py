@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from .._checks import known, non_negative
-from .._messages import listed, warn
+from .._messages import listed
+from .._warnings import warn
 
 _ROUNDING = 1e-6  # a value further below zero than this share of the largest is no population's
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .._checks import Array, finite_array
 from .._dynamics.inequalities import Sections
 from .._engines.paths import Paths
-from .._messages import warn
+from .._warnings import UnreliableResultWarning, warn
 from .crossings import PATH, SECTION, STATE, TIME, scan
 from .rays import Cloud, as_rays, touch
 from .winding import wind
@@ -183,5 +183,5 @@ def _without_jitter(plain: Partition, times: Array, values: Array) -> Partition:
             return plain if np.array_equal(net.crossings, plain.crossings) else net
     halved = _partitioned(lines, plain.variables, times[::2], values[:, ::2])
     if halved.cycles.clip(0).sum() < _FEWER_BY_HALVING * count - 1:
-        warn(JITTER)
+        warn(JITTER, UnreliableResultWarning)
     return plain

@@ -14,9 +14,9 @@ from .._engines.cautions import warn_of_holding
 from .._engines.ensemble import Ensemble
 from .._engines.step_check import check_step, explaining_failure
 from .._engines.threads import Cancelled, is_in_sweep
-from .._messages import warn
 from .._models.model import Model, equations_of, why_no_cycle
 from .._progress import Progress
+from .._warnings import UnreliableResultWarning, warn
 from .cautions import by_net_turns, is_jittery, warn_of_copies, warn_of_loops
 from .crossings import STATE
 from .partition import JITTER, Partition
@@ -25,6 +25,7 @@ from .plan import make_plan
 _CHUNK = 2048  # samples held at a time: few enough to stay in the processor's cache
 _BYTES_PER_VALUE = 32.0  # of a crossing, counting the copies made on the way to the table
 _FEWEST_STEPS_PER_PERIOD = 10
+_CRASHED = 1e-20  # a population below this share of its start is extinct in effect
 
 # How long a path may go without a crossing, by default
 _PATIENCE_IN_PERIODS = 100
@@ -149,7 +150,7 @@ def simulate_cycles(
         if rays := by_net_turns(plan):
             cycles = count_by(rays.starting_at(cut))
         else:
-            warn(JITTER)
+            warn(JITTER, UnreliableResultWarning)
     if sections is None:
         warn_of_loops(plan, cycles)
     warn_of_copies(model, plan, cycles)
@@ -206,10 +207,13 @@ def _stalled(
     state = dict(zip(model.variables, sample, strict=False))
     populations = equations_of(model).populations
     extinct = [name for name in populations if state[name] == 0 and model.start[name] > 0]
+    crashed = [name for name in populations if state[name] < _CRASHED * model.start[name]]
     if extinct:
         cause = f"{' and '.join(extinct)} died out. `simulate` follows paths through extinction."
     elif len(state) > 1 and not _has_cycle(model):
         cause = f"Without noise the model has no limit cycle.{why_no_cycle(model)}"
+    elif crashed:
+        cause = f"{' and '.join(crashed)} crashed, and did not recover. Weaken the noise."
     else:
         cause = "Check that the orbit crosses every section in this order, or raise patience."
     return NoCycleError(

@@ -3,12 +3,13 @@
 import numpy as np
 
 from .._checks import Array
-from .._messages import listed, warn
+from .._messages import listed
 from .._models import rows
 from .._models.equations import Equations, Values
 from .._models.near_zero import RAREST, is_per_capita
 from .._symbolic.expression import equals
 from .._symbolic.source import evaluate
+from .._warnings import ModelWarning, UnreliableResultWarning, warn
 from .totals import sharing_noise, totals_of
 
 _LARGEST_WANDER = 0.03
@@ -19,7 +20,8 @@ def warn_of_holding(name: str, where: str) -> None:
     warn(
         f"the equations take {name} below zero {where}, and it was held at zero. If {name} is not "
         f"a population, give the model signed=[{name!r}]. If it is, make its losses and its noise "
-        f"stop at zero: multiply a fixed harvest by ({name} > 0), and noise by np.sqrt({name})"
+        f"stop at zero: multiply a fixed harvest by ({name} > 0), and noise by np.sqrt({name})",
+        ModelWarning,
     )
 
 
@@ -42,7 +44,8 @@ def warn_if_logarithm_leaps(
     if leaps:
         warn(
             f'the scheme "log" cannot follow the noise in {name} when {name} is near zero, so do '
-            "not trust the result. Leave out scheme="
+            "not trust the result. Leave out scheme=",
+            UnreliableResultWarning,
         )
     return leaps
 
@@ -69,7 +72,8 @@ def warn_if_total_wanders(equations: Equations, values: Values, last: Array) -> 
             warn(
                 f"the equations conserve the total of {listed(list(total))}, but in logarithms the "
                 f"noise has changed it by up to {np.nanmax(change / size):.0%}. List those "
-                "variables in `signed`, which steps them as they are"
+                "variables in `signed`, which steps them as they are",
+                UnreliableResultWarning,
             )
 
 
@@ -83,6 +87,7 @@ def warn_if_too_rare(name: str, samples: Array, floor: float, log: bool) -> bool
     if matters.any():
         warn(
             f"{name} fell below {floor:g}, where its effect on the rates cannot be computed, so "
-            f"later values are not reliable. Write the model in ln {name}, as a signed variable"
+            f"later values are not reliable. Write the model in ln {name}, as a signed variable",
+            UnreliableResultWarning,
         )
     return bool(matters.any())

@@ -7,9 +7,9 @@ from fractions import Fraction
 import numpy as np
 
 from .._checks import Array, non_negative, positive
-from .._messages import warn
 from .._models.clocks import clocks
 from .._models.model import Model, equations_of
+from .._warnings import warn
 
 # A time that misses a sample by less than this share of the interval is taken to be on it, so
 # that a duration of 0.3 has a sample at 3 × 0.1.

@@ -13,8 +13,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from .._checks import Array, NoCycleError, SimulationError
-from .._messages import warn
 from .._models import rows
+from .._warnings import UnreliableResultWarning, warn
 from .block import Engine, Sighting
 from .compiler.kernels import run
 from .compiler.lanes import LANES, new_rows
@@ -56,7 +56,7 @@ def check_step(ensemble: Ensemble) -> bool:
     if complaint:
         remedy = "Leave out scheme=" if ensemble.scheme else "Check whether the equations blow up"
         advice = advice or f"No shorter step that we tried mends it. {remedy}"
-        warn(f"{complaint}, so do not trust the result. {advice}")
+        warn(f"{complaint}, so do not trust the result. {advice}", UnreliableResultWarning)
     return bool(complaint)
 
 

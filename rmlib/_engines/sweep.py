@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import os
 import queue
 import uuid
 from collections.abc import Callable, Iterable, Mapping
@@ -15,6 +16,7 @@ import pandas as pd
 
 from .._checks import Seed, seed_parts
 from .._progress import is_turned_off
+from .._warnings import Listener, UnreliableResultWarning, warn
 from .threads import Cancellation, Sweep, default_threads, enclosing_sweep
 
 _MOST_POINTS = 1_000_000
@@ -106,8 +108,11 @@ class _Job:
     sweep: Sweep
     # Dask takes two calls that look alike for one, and would return an earlier sweep's result.
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
+    home: int = field(default_factory=os.getpid)  # the process that called `sweep`
 
-    def __call__(self) -> pd.DataFrame:
+    def __call__(self) -> tuple[pd.DataFrame, list[str]]:
+        """The point's table, and any warning about it that another process would keep to itself."""
+        listener = Listener()
         usual = enclosing_sweep.set(self.sweep)
         try:
             table = _as_table(self.function(**self.point, seed=self.seed))
@@ -115,7 +120,7 @@ class _Job:
             enclosing_sweep.reset(usual)
         if clashes := [name for name in self.point if name in table.columns]:
             raise ValueError(f"the function returns {clashes[0]!r}, which is also in the grid")
-        return table
+        return table, [] if os.getpid() == self.home else listener.messages()
 
     def __repr__(self) -> str:
         arguments = self.point | {"seed": self.seed}
@@ -142,7 +147,10 @@ def _gather(
             cause = f"{type(error).__name__}: {error}"
             raise RuntimeError(f"the sweep failed at {futures[future]}, with {cause}") from error
         advance()
-    return [future.result() for future in futures]
+    tables, messages = zip(*(future.result() for future in futures), strict=True)
+    for message in dict.fromkeys(itertools.chain(*messages)):
+        warn(message, UnreliableResultWarning)
+    return list(tables)
 
 
 def _next(finished: queue.SimpleQueue[Future]) -> Future:

@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 
 from .._checks import ModelError
-from .._messages import listed, warn
+from .._messages import listed
 from .._symbolic.calculus import derivative
 from .._symbolic.expression import equals
 from .._symbolic.graph import merged, nodes, symbols_in
+from .._warnings import ModelWarning, warn
 from . import rows
 from .equations import Equations
 
@@ -24,7 +25,8 @@ def warn_if_unread(
             f"nothing in the equations reads the {noun} {listed(unread)}, so a change there has no "
             "effect. A function must take a parameter as an argument of just that name, and pass "
             "it on to its helpers: a value from a dict, a default or a module is fixed. Leave any "
-            "other out of `parameters`"
+            "other out of `parameters`",
+            ModelWarning,
         )
 
 

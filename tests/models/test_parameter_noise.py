@@ -7,7 +7,10 @@ from scipy.integrate import cumulative_trapezoid
 
 import rmlib
 
-IDLE = rmlib.SDE(lambda: 0, start={"x": 1}, parameters={"p": 0.15, "q": 0.15})
+# Only the noise is studied here, so no equation reads the parameters.
+pytestmark = pytest.mark.filterwarnings("ignore:nothing in the equations reads")
+with pytest.warns(rmlib.ModelWarning):
+    IDLE = rmlib.SDE(lambda: 0, start={"x": 1}, parameters={"p": 0.15, "q": 0.15})
 
 
 def after_one_time_unit(noise, step):

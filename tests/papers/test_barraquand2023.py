@@ -86,7 +86,8 @@ def test_eulers_scheme_loses_runs_that_logarithms_keep():
 
 def test_a_run_that_underflows_to_zero_is_lost():
     doomed = {"holling": paper.model(sigma=0, m=1e-6).with_start(x=1e-300, y=5)}
-    run = paper.ln_prey(doomed, 1, seed=1, scheme="euler", duration=10, burn_in=0)["holling"]
+    with pytest.warns(rmlib.UnreliableResultWarning, match="too long"):
+        run = paper.ln_prey(doomed, 1, seed=1, scheme="euler", duration=10, burn_in=0)["holling"]
     assert np.isfinite(run[0]).all() and np.isnan(run[-1]).all()
 
 

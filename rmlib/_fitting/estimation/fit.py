@@ -14,9 +14,10 @@ from ..._checks import Array, Seed, positive, seed_parts, whole
 from ..._engines.step_check import step_error
 from ..._engines.sweep import sweep
 from ..._engines.threads import default_threads, is_in_sweep
-from ..._messages import listed, warn
+from ..._messages import listed
 from ..._models.model import Model, equations_of
 from ..._progress import Progress
+from ..._warnings import FitWarning, RmlibWarning, UnreliableResultWarning, warn
 from ..filtering import observation
 from ..filtering.cautions import run_freely
 from ..filtering.filter import MOST_EVENTS, Filter
@@ -174,17 +175,21 @@ def fit(
     notes += _doubts(problem, summit, sides, ends, estimates)
     if aic > baseline + _CLEARLY_WORSE + 4 * likelihood.se:
         notes.append(
-            f"the fit is worse than a simple autoregression, with an AIC of {aic:.1f} against "
-            f"{baseline:.1f}. The model misses something in the data, or the search missed a "
-            "higher peak, so do not take its parameters at face value"
+            FitWarning(
+                f"the fit is worse than a simple autoregression, with an AIC of {aic:.1f} against "
+                f"{baseline:.1f}. The model misses something in the data, or the search missed a "
+                "higher peak, so do not take its parameters at face value"
+            )
         )
     if equations.uses_time and record.start:
         notes.append(
-            f"the fitted model's start holds at t = {record.start:g}, but rmlib.simulate begins at "
-            "t = 0. Use the fit's own simulate, which keeps the data's time"
+            RmlibWarning(
+                f"the fitted model's start holds at t = {record.start:g}, but rmlib.simulate "
+                "begins at t = 0. Use the fit's own simulate, which keeps the data's time"
+            )
         )
     for note in notes:
-        warn(note)
+        warn(str(note), type(note))
     return Fit(
         estimates,
         likelihood,
@@ -194,7 +199,7 @@ def fit(
         states,
         _table_of_starts(problem, ends),
         _table_of_profiles(problem, summit, sides),
-        notes,
+        [str(note) for note in notes],
         _problem=whole_problem,
     )
 
@@ -220,7 +225,7 @@ def _higher(summit: Summit, sides: pd.DataFrame) -> pd.DataFrame:
 
 def _estimates(
     problem: Problem, summit: Summit, sides: pd.DataFrame
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[RmlibWarning]]:
     values = problem.values(summit.point)
     table = pd.DataFrame(
         {"estimate": {one.name: float(values[one.name]) for one in problem.unknowns}}
@@ -245,20 +250,26 @@ def _estimates(
             coarse_ends.append(f"the {end} end of {one.name}")
     ranges = [(one.low, one.high) for one in problem.unknowns]
     table["identified"] = (table[["low", "high"]].to_numpy() != ranges).all(axis=1)
-    notes = [
-        f"{name} is not identified: the data do not rule out a value {' or '.join(ends)}. Fix it, "
-        "or an unknown that can make up for it, from other knowledge"
+    notes: list[RmlibWarning] = [
+        FitWarning(
+            f"{name} is not identified: the data do not rule out a value {' or '.join(ends)}. Fix "
+            "it, or an unknown that can make up for it, from other knowledge"
+        )
         for name, ends in open_ends.items()
     ]
     if noisy_ends:
         notes.append(
-            f"the filter is too noisy to find {listed(noisy_ends)}, and such an end is left open. "
-            "Use more particles"
+            UnreliableResultWarning(
+                f"the filter is too noisy to find {listed(noisy_ends)}, and such an end is left "
+                "open. Use more particles"
+            )
         )
     if coarse_ends:
         notes.append(
-            f"step = {problem.step:g} is too long for the model at {listed(coarse_ends)}, so the "
-            "true interval may be wider. Use a shorter step"
+            UnreliableResultWarning(
+                f"step = {problem.step:g} is too long for the model at {listed(coarse_ends)}, so "
+                "the true interval may be wider. Use a shorter step"
+            )
         )
     return table, notes
 
@@ -273,22 +284,26 @@ def _is_step_too_long(problem: Problem, point: Array) -> bool:
 
 def _doubts(
     problem: Problem, summit: Summit, sides: pd.DataFrame, ends: pd.DataFrame, table: pd.DataFrame
-) -> list[str]:
+) -> list[RmlibWarning]:
     """Signs that the search has not done its job."""
-    notes = []
+    notes: list[RmlibWarning] = []
     if summit.noise > _NOISIEST:
         enough = float(f"{problem.particles * (2 * summit.noise / _NOISIEST) ** 2:.1g}")
         notes.append(
-            f"one filter's log-likelihood has a standard error of {summit.noise:.1f}, so the "
-            f"estimates are rough and their intervals widened. Use particles={enough:.0f}"
+            UnreliableResultWarning(
+                f"one filter's log-likelihood has a standard error of {summit.noise:.1f}, so the "
+                f"estimates are rough and their intervals widened. Use particles={enough:.0f}"
+            )
         )
     if sides.empty:
         return notes
     if not (higher := _higher(summit, sides)).empty:
         notes.append(
-            f"the search has not converged: a profile passes the estimate's log-likelihood by "
-            f"{higher['value'].max() - summit.height.value:.1f}. Fit again from the fitted model, "
-            "with more iterations or fewer unknowns"
+            UnreliableResultWarning(
+                "the search has not converged: a profile passes the estimate's log-likelihood by "
+                f"{higher['value'].max() - summit.height.value:.1f}. Fit again from the fitted "
+                "model, with more iterations or fewer unknowns"
+            )
         )
     rivals = ends[ends["value"] - 2 * ends["se"] > summit.height.value - profile.CUTOFF / 2]
     for k, one in enumerate(problem.unknowns):
@@ -296,8 +311,10 @@ def _doubts(
         outside = found[(found < table["low"].iloc[k]) | (found > table["high"].iloc[k])]
         if len(outside):
             notes.append(
-                f"the likelihood has more than one peak: {one.name} = {outside[0]:.3g} fits about "
-                "as well, and is outside its interval. See the fit's starts"
+                FitWarning(
+                    f"the likelihood has more than one peak: {one.name} = {outside[0]:.3g} fits "
+                    "about as well, and is outside its interval. See the fit's starts"
+                )
             )
     return notes
 

@@ -12,10 +12,10 @@ from ..._engines.block import Block, Samples
 from ..._engines.cautions import warn_of_holding
 from ..._engines.ensemble import Ensemble
 from ..._engines.step_check import check_step, explaining_failure
-from ..._messages import warn
 from ..._models import rows
 from ..._symbolic.expression import symbol
 from ..._symbolic.source import evaluate
+from ..._warnings import UnreliableResultWarning, warn
 from .filter import MOST_EVENTS, Filter, Pass
 from .observation import Observation
 from .record import shown
@@ -81,7 +81,8 @@ def give_warnings(
         first = shown(times[np.flatnonzero(result.failures)[0]])
         warn(
             f"{result.failures.sum():.0f} particles failed, the first of them by t = {first}, and "
-            f"were given no weight{_first_failure(filter, trial)}"
+            f"were given no weight{_first_failure(filter, trial)}",
+            UnreliableResultWarning,
         )
     for name in filter.engine.choice.plain:
         if result.last(rows.held(name)).any():
@@ -96,13 +97,15 @@ def give_warnings(
             f"be too low by more than its standard error. There {column} = "
             f"{filter.record.table[column].iloc[stop]:g}, and the best particle expects "
             f"{observe[column].scale * state:.4g} from {variable}. {_REMEDY}. If it is near the "
-            "mark, use more particles"
+            "mark, use more particles",
+            UnreliableResultWarning,
         )
     elif result.variance > _LARGEST_SE**2:
         enough = float(f"{particles * result.variance:.1g}")
         warn(
             f"the log-likelihood has a standard error of {result.variance**0.5:.1f}, and is too "
-            f"low by about half its square. Use particles={enough:.0f} or more"
+            f"low by about half its square. Use particles={enough:.0f} or more",
+            UnreliableResultWarning,
         )
 
 

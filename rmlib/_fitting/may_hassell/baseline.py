@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._checks import Array
-from ..._messages import warn
+from ..._warnings import FitWarning, warn
 
 _SPECIES = ("host", "parasitoid")
 _BY_CHANCE = 4  # units of deviance that a rival may gain on a true model
@@ -39,7 +39,8 @@ def warn_if_outdone(logs: Array, predicted: Array) -> None:
         warn(
             "the model predicts worse than a simple autoregression. The root mean square error of "
             f"the logarithm is {'; and '.join(beaten)}. The May-Hassell model may not suit these "
-            "data, and then its parameters mean little"
+            "data, and then its parameters mean little",
+            FitWarning,
         )
 
 

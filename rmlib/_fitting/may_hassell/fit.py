@@ -8,7 +8,7 @@ from arviz_stats.base import array_stats
 from numpy.typing import ArrayLike
 
 from ..._checks import Array, Seed, require_memory, seed_parts, whole
-from ..._messages import warn
+from ..._warnings import FitWarning, UnreliableResultWarning, warn
 from .baseline import warn_if_outdone
 from .likelihood import PARAMETERS, Record, maximum_likelihood
 from .posterior import ENSEMBLES, WALKERS, Posterior, Priors, checked_priors
@@ -161,14 +161,16 @@ def _warn(summary: pd.DataFrame, shortfall: float) -> None:
     if len(unsettled):
         warn(
             f"the chains have not converged for {', '.join(unsettled)}: R-hat should be below "
-            f"{_R_HAT_LIMIT} and the effective sample size above {_LEAST_ESS}. Raise steps"
+            f"{_R_HAT_LIMIT} and the effective sample size above {_LEAST_ESS}. Raise steps",
+            UnreliableResultWarning,
         )
     if shortfall > _SHORTFALL_LIMIT:
         outside = summary.ml[~summary.ml.between(summary["2.5%"], summary["97.5%"])]
         wanted = ", ".join(f"{name} = {value:.3g}" for name, value in outside.items())
         warn(
             f"the priors overrule the data: the log-likelihood is {shortfall:.1f} higher at its "
-            f"maximum ({wanted or 'see summary.ml'}) than at any draw. Widen them with priors="
+            f"maximum ({wanted or 'see summary.ml'}) than at any draw. Widen them with priors=",
+            FitWarning,
         )
 
 

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 
 from ..._checks import Array
-from ..._messages import warn
+from ..._warnings import FitWarning, warn
 
 PARAMETERS = ("r_N", "b", "k", "r_P", "sigma_N", "sigma_P")
 _FEWEST = 10  # generations
@@ -101,7 +101,8 @@ def maximum_likelihood(record: Record) -> tuple[pd.Series, float]:
             warn(
                 f"the likelihood still rises as {name} goes to "
                 f"{'infinity' if upper else 'zero'}. The maximum-likelihood values are where "
-                f"the search ended, and only the prior limits {name} on that side"
+                f"the search ended, and only the prior limits {name} on that side",
+                FitWarning,
             )
     b, k = np.exp(best.x)
     growth = record.growth(b, k)

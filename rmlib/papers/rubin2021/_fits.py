@@ -16,6 +16,7 @@ from ..._style import COLORS, LOOKS
 _BLOCK = 5  # consecutive cycles that may be correlated
 _RESAMPLES = 50  # few, because each one is sorted twice
 _BINS = 50
+_NUMERICAL_ERROR = 2e-4  # the relative spread of cycles with no noise, at a step of up to 0.2
 _TAIL = 0.002  # the share of the lowest densities, which would stretch the histogram's axis
 
 
@@ -129,6 +130,11 @@ def _sample(name: str, values: Any) -> Array:
         raise ValueError(f"{name} must be a row of {2 * _BLOCK} or more values, not {array.shape}")
     if array.min() == array.max():
         raise ValueError(f"{name} must vary, but every value is {array[0]:g}")
+    if array.std() < _NUMERICAL_ERROR * abs(array.mean()):
+        raise ValueError(
+            f"the values are all close to {array.mean():.4g}, and differ by no more than the "
+            "simulation's numerical error, so their statistics would mean nothing. Raise sigma"
+        )
     return array
 
 
