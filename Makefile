@@ -1,7 +1,8 @@
 # make figures   run the notebooks that are out of date, and write figures/
-# make test      ruff, mypy, the site, pytest, and nbval on every notebook
+# make test      ruff, mypy, rmlib check, the site, pytest, and nbval on every notebook
+# make check     compare figures/ and the prose with the stored notebooks
 # make lab       open the notebooks in JupyterLab
-# make refresh   store changed outputs in the notebooks
+# make refresh   store changed outputs in the notebooks, and update the numbers in the prose
 # make portable  nbval on one thread, with no processor-specific code
 # make site      write the book to build/site, from the stored notebooks
 # make bench     time rmlib beside its peers
@@ -22,7 +23,7 @@ PORTABLE := NUMBA_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 NUMBA_CPU_NAME=generic \
 	OPENBLAS_CORETYPE=Nehalem NPY_DISABLE_CPU_FEATURES="X86_V3 X86_V4 AVX512_ICL AVX512_SPR"
 PORTABLE_SAMPLE := $(wildcard notebooks/rubin2021/table[13]_* notebooks/*/fig03_*)
 
-.PHONY: figures test lint lab refresh portable site bench
+.PHONY: figures test check lint lab refresh portable site bench
 
 figures: .venv/rmlib.stamp
 	@$(RMLIB) figures $(NARROW)
@@ -33,12 +34,15 @@ refresh: .venv/rmlib.stamp
 lab: .venv/rmlib.stamp
 	$(VENV) -m jupyterlab $(AS_ROOT) --notebook-dir=. notebooks/start_here.ipynb
 
+check: .venv/rmlib.stamp
+	$(RMLIB) check
+
 lint: .venv/test.stamp
 	$(VENV) -m ruff check .
 	$(VENV) -m ruff format --check .
 	$(VENV) -m mypy
 
-test: lint site
+test: lint check site
 	$(PYTEST) tests
 	$(NBVAL) $(NOTEBOOKS)
 	$(PORTABLE) $(NBVAL) $(PORTABLE_SAMPLE)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
 from cycler import cycler
@@ -54,12 +55,21 @@ STYLE: dict[Any, Any] = {
     "xtick.labelsize": 9,
     "ytick.labelsize": 9,
     "image.cmap": "viridis",
+    "pdf.fonttype": 42,  # TrueType: some publishers refuse Matplotlib's usual Type 3 fonts
 }
 
 
 def use_style() -> None:
-    """Replace the reader's own Matplotlib settings, so that a figure is the same everywhere."""
+    """Replace the settings of a personal matplotlibrc, but keep those that the program has made.
+
+    The program's are the ones that differ from what Matplotlib started with.
+    """
+    started_with = matplotlib.rcParamsOrig
+    names = [name for name in plt.rcParams if name != "backend"]  # reading that would choose one
+    now: Any = plt.rcParams
+    own = {name: now[name] for name in names if now[name] != started_with[name]}
     plt.style.use(["default", STYLE])
+    now.update(own)
 
 
 def shades(count: int) -> list[tuple[float, ...]]:

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from rmlib._build.ties import without_ties
 from rmlib._notebook import scorecard
 from rmlib._notebook.catalog import PAPERS, Catalog, Notebook, gallery_links
 from rmlib._notebook.scorecard import Row
@@ -52,7 +53,8 @@ class Chapter:
 
 
 def read(root: Path, file: str) -> str:
-    return (root / file).read_text(encoding="utf-8")
+    text = (root / file).read_text(encoding="utf-8")
+    return without_ties(text) if file.endswith(".md") else text
 
 
 def short_name(paper: str) -> str:
@@ -107,7 +109,7 @@ def _essay(
     notebook: Notebook, results: list[Path], rows: list[Row], points: dict[str, list[str]]
 ) -> Essay:
     file = f"notebooks/{notebook.name}.ipynb"
-    opening = "".join(cell["source"] for cell in notebook.cells("markdown")[:1])
+    opening = "".join(without_ties(cell["source"]) for cell in notebook.cells("markdown")[:1])
     title = re.match(r"# (.*)", opening)
     if not title:
         raise ValueError(f"{file} must begin with a Markdown cell that has its title, as # Title.")

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import nbformat
 
+from rmlib._build.ties import without_ties
+
 from . import book, chapter_page, front_page, notebook_page, reference, scorecard_page
 from .markdown import blocks, escaped, relink
 
@@ -94,7 +96,7 @@ def write(root: Path, folder: Path) -> None:
     for file, notebook in notebooks.items():
         for cell in notebook.cells:
             if cell.cell_type == "markdown":
-                cell.source = sources.linked(cell.source, file)
+                cell.source = sources.linked(without_ties(cell.source), file)
             for output in cell.get("outputs", []):
                 if text := output.get("data", {}).get("text/markdown"):
                     output.data["text/markdown"] = sources.linked(text, file)

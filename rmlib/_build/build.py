@@ -8,7 +8,7 @@ from pathlib import Path
 from .._files import write_atomically
 from .._messages import counted, listed
 from .._notebook import scorecard
-from .._notebook.catalog import Catalog, Notebook, gallery_links, is_checkout
+from .._notebook.catalog import Catalog, Notebook, gallery_links, is_checkout, is_twin, twins
 from . import ownership
 from .gallery import shows_only_generated_files
 from .inputs import Inputs
@@ -69,7 +69,7 @@ def _keep(notebook: Notebook, run: Run, catalog: Catalog, inputs: Inputs) -> Sta
     in_gallery = catalog.files_of(notebook, gallery_links(folder))
     _require_its_own(notebook, list(contents), rows, catalog, stamps)
     ours = {target / name for stamp in stamps.values() for name in stamp.files}
-    ours |= {*in_gallery, *(picture.with_suffix(".pdf") for picture in in_gallery)}
+    ours |= {*in_gallery, *(twin for picture in in_gallery for twin in twins(picture))}
     for path, content in contents.items():
         if path in ours or not ownership.would_change(path, content):
             continue
@@ -98,8 +98,8 @@ def _keep(notebook: Notebook, run: Run, catalog: Catalog, inputs: Inputs) -> Sta
 
 
 def _is_committed(path: Path) -> bool:
-    """Whether git tracks this file or, for a PDF, its twin."""
-    name = path.with_suffix(".png").name if path.suffix == ".pdf" else path.name
+    """Whether git tracks this file or, for a picture's twin, the picture."""
+    name = path.stem.removesuffix(".data") + ".png" if is_twin(path) else path.name
     command = ["git", "ls-files", "--error-unmatch", "--", name]
     try:
         return subprocess.run(command, cwd=path.parent, capture_output=True).returncode == 0

@@ -7,9 +7,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from urllib.parse import quote
 
-from .._notebook.catalog import PAPERS, Notebook
+from .._notebook.catalog import PAPERS, Notebook, is_twin
 from .._notebook.scorecard import Row, tally
 from .._notebook.verdicts import VERDICTS
+from .ties import without_ties
 
 OPENING = "# Gallery\n\n`make figures` writes this page"  # by which the page is known to be ours
 _PROMISE = f"{OPENING} and the files that it shows."
@@ -26,6 +27,10 @@ def shows_only_generated_files(folder: Path) -> bool:
     return page.is_file() and page.read_text("utf-8", "replace").startswith(_PROMISE)
 
 
+def is_shown(file: Path) -> bool:
+    return file.suffix in (".png", ".csv") and not is_twin(file)
+
+
 def gallery(
     links: Mapping[Notebook, Path],
     files: Mapping[Notebook, Sequence[Path]],
@@ -33,7 +38,7 @@ def gallery(
     figures: Path,
 ) -> str:
     """The page, given the file that each notebook's heading links to, and those that it wrote."""
-    shown = {n: [file for file in files[n] if file.suffix in (".png", ".csv")] for n in links}
+    shown = {notebook: [file for file in files[notebook] if is_shown(file)] for notebook in links}
     papers = defaultdict(list)
     for notebook in links:
         if shown[notebook]:
@@ -67,7 +72,7 @@ def _entry(
         return quote(Path(os.path.relpath(path, figures)).as_posix())
 
     first_cell = "".join(cell["source"] for cell in notebook.cells("markdown")[:1])
-    heading, *paragraphs = first_cell.split("\n\n")
+    heading, *paragraphs = without_ties(first_cell).split("\n\n")
     title = heading.lstrip("# ").strip() or notebook.item
     lines = [f"\n### [{title}]({address(link)})"]
     opening = paragraphs[:3]  # the citation, the question and the answer

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .._files import shown, write_atomically
-from .images import same_picture
+from .._notebook.images import same_picture
 
 
 def digest(content: bytes) -> str:

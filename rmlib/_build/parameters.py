@@ -26,6 +26,18 @@ def defaults(notebook: Notebook) -> dict[str, Any]:
     return values
 
 
+def is_injected(cell: dict) -> bool:
+    """Whether the runner or papermill added this cell, to set the parameters."""
+    return "injected-parameters" in cell["metadata"].get("tags", [])
+
+
+def as_run(executed: Notebook) -> dict[str, str]:
+    """The source of each value that the runner set in an `executed` notebook, but for `output`."""
+    sources = [cell["source"] for cell in executed.cells("code") if is_injected(cell)]
+    values = dict(re.findall(r"^(\w+) = (.*)", "\n".join(sources), re.MULTILINE))
+    return {name: source for name, source in values.items() if name != "output"}
+
+
 def _assigned_literals(source: str) -> dict[str, Any]:
     """Read lines of the form `name = literal` or `name: type = literal`, without running them."""
     values = {}

@@ -8,8 +8,9 @@ import nbformat
 
 from .._files import write_atomically
 from .._notebook.catalog import Notebook
-from .images import same_picture
-from .runner import is_injected
+from .._notebook.images import same_picture
+from .._notebook.tolerance import changes
+from .parameters import is_injected
 
 _METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
@@ -66,6 +67,12 @@ def _same(old: Any, new: Any) -> bool:
         return bool(old == new)
     if old.data.keys() != new.data.keys() or old.metadata != new.metadata:
         return False
+    if "rmlib" in old.metadata and old.data["text/plain"] != new.data["text/plain"]:
+        if changes(old.data["text/plain"], new.data["text/plain"]):
+            return False
+        return "image/png" not in old.data or _same_data(
+            "image/png", old.data["image/png"], new.data["image/png"]
+        )
     return all(_same_data(kind, old.data[kind], new.data[kind]) for kind in old.data)
 
 

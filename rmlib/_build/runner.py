@@ -17,15 +17,17 @@ from typing import TYPE_CHECKING, Any
 
 import psutil
 
-from .._files import shown, write_atomically
+from .._files import write_atomically
 from .._notebook.catalog import HOME, Notebook, is_checkout, library
 from . import recorder
-from .parameters import as_source, defaults
+from .messages import describe_failure, print_warnings
+from .parameters import as_source, defaults, is_injected
 
 if TYPE_CHECKING:
     from .forking import Server
 
 _LONGEST_SOCKET_FOLDER = 90  # bytes: a socket's whole path may have only about 100
+_SCHEME = "rmlib:"  # papermill gives a path that begins so to `_Saver`
 
 
 class NotebookError(ValueError):
@@ -55,10 +57,30 @@ class Job:
     parameters: dict[str, Any] = field(default_factory=dict)
 
 
+class _Saver:
+    """Saves notebooks for papermill.
+
+    Its own way is to change the working folder around each save, to one that it remembers for the
+    whole process. With two threads at work, that could leave us in an earlier build's folder.
+    """
+
+    @staticmethod
+    def write(text: str, path: str) -> None:
+        Path(path.removeprefix(_SCHEME)).write_text(text, encoding="utf-8")
+
+    @staticmethod
+    def pretty_path(path: str) -> str:
+        return path
+
+
 def run_jobs(jobs: Sequence[Job], folder: Path, at_once: int = 1) -> None:
     """Start the jobs in order, for `folder`. None starts after a failure or Ctrl-C."""
-    from .forking import server_for  # late, like papermill: a build with nothing to do is quick
+    # These are imported late, so that a build with nothing to do is quick.
+    from papermill.iorw import papermill_io
 
+    from .forking import server_for
+
+    papermill_io.register(_SCHEME, _Saver)
     stop = threading.Event()
     collecting = threading.Lock()
 
@@ -121,10 +143,11 @@ def _execute(job: Job, folder: Path, scratch: Path, server: "Server | None") -> 
             "In Jupyter it would fail: give the path from the notebook's own folder."
         )
         run, failure = _attempt(job, folder, scratch, folder, server)
+    print_warnings(notebook, run.executed)
     if failure:
         kept = folder / "build" / f"failed_{notebook.paper}_{notebook.path.name}"
         write_atomically(kept, run.executed.read_bytes())
-        raise NotebookError(f"{notebook.name} {_describe(failure, kept)}")
+        raise NotebookError(f"{notebook.name} {describe_failure(failure, kept, job.parameters)}")
     return run
 
 
@@ -157,7 +180,7 @@ def _attempt(
     try:
         book = papermill.execute_notebook(
             book,
-            str(copy.path).replace("{", "{{").replace("}", "}}"),  # it is taken as a template
+            _SCHEME + str(copy.path).replace("{", "{{").replace("}", "}}"),  # it is a template
             kernel_name="rmlib",
             kernel_manager_class=_kernel_manager(command, start, server, sockets.name),
             progress_bar=False,
@@ -239,32 +262,6 @@ def _found_only_from(folder: Path, start: Path, failure: str) -> str:
         if os.path.exists(folder / name) and not os.path.exists(start / name):
             return name
     return ""
-
-
-def _describe(cause: str, kept: Path) -> str:
-    """Say in which cell the notebook `kept` stopped, and why."""
-    cells = [c for c in Notebook(kept).cells("code") if c["source"] and not is_injected(c)]
-    if not cells:
-        return f"did not start: {cause}"
-    done = [_finished(cell) for cell in cells]
-    index = done.index(False) if False in done else len(cells) - 1
-    first_line = cells[index]["source"].strip().partition("\n")[0]
-    return (
-        f"stopped in code cell {index + 1} (`{first_line}`)\n  {cause}\n"
-        f"The notebook as it stood is {shown(kept)}"
-    )
-
-
-def _finished(cell: dict) -> bool:
-    """Papermill's mark is not enough when the kernel dies, so the kernel must have replied too."""
-    completed = cell["metadata"].get("papermill", {}).get("status") == "completed"
-    replied = "shell.execute_reply" in cell["metadata"].get("execution", {})
-    return completed and replied
-
-
-def is_injected(cell: dict) -> bool:
-    """Whether the runner or papermill added this cell, to set the parameters."""
-    return "injected-parameters" in cell["metadata"].get("tags", [])
 
 
 def _end_kernels(scratch: str) -> None:

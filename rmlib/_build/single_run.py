@@ -1,33 +1,52 @@
 """Run one notebook with other parameters, into a folder that is not figures/."""
 
+import itertools
+import re
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from .._files import shown
 from .._notebook.catalog import Catalog, Notebook
 from . import ownership
+from .parameters import as_run, as_source, defaults
 from .runner import Job, Run, run_jobs
 
+_LONGEST_NAME = 60  # characters, for the parameters in the name of a folder
 
-def run_into(notebook: Notebook, parameters: dict[str, Any], target: Path, folder: Path) -> None:
-    """Write the results in `target`, in place of those of this notebook's last run there."""
+
+def run_into(
+    notebook: Notebook, parameters: dict[str, Any], output: Path | None, folder: Path
+) -> None:
+    """Write the results in `output`, in place of those of this notebook's last run there.
+
+    With no `output` they go to build/runs/, and an earlier run with other parameters is kept.
+    """
+    target = output or folder / "build" / "runs" / notebook.name
     place = target.resolve()
     _require_usable(target, notebook, folder)
     copy = target / notebook.path.name
-    has_run_here = "papermill" in ownership.read_record(copy).get("metadata", {})
-    if copy.exists() and not has_run_here:
+    if copy.exists() and not _is_executed(copy):
         raise ownership.in_the_way(copy)
     key = ownership.digest(bytes(place / copy.name))[:16]
     record = folder / "build" / "runs" / f"{key}.json"
 
     def collect(run: Run) -> None:
+        with _alone(record.with_name(".lock")):  # runs in two terminals may finish at once
+            if output is None and _is_executed(copy):
+                _move_aside_if_other(Notebook(copy), Notebook(run.executed))
+            write(run)
+
+    def write(run: Run) -> None:
         recorded = ownership.read_record(record)
         contents = {
             file.name.replace(".scorecard", "_scorecard.csv"): file.read_bytes()
             for file in sorted([*run.files(), run.executed])
         }
         # Release 0.1.0 kept no record, so there the executed notebook has to vouch for the rest.
-        ours = recorded or (contents if has_run_here else {})
+        ours = recorded or (contents if _is_executed(copy) else {})
         for name, content in contents.items():
             if name not in ours and ownership.would_change(target / name, content):
                 raise ownership.in_the_way(target / name)
@@ -40,6 +59,42 @@ def run_into(notebook: Notebook, parameters: dict[str, Any], target: Path, folde
         ownership.write_record(record, digests)
 
     run_jobs([Job(notebook, collect, parameters)], folder)
+
+
+@contextmanager
+def _alone(lock: Path) -> Iterator[None]:
+    """SQLite has Python's only file lock that works on every system, and ends with its process."""
+    lock.parent.mkdir(parents=True, exist_ok=True)
+    with closing(sqlite3.connect(lock, timeout=60)) as connection:
+        with suppress(sqlite3.OperationalError):  # some network drives have no locks
+            connection.execute("BEGIN EXCLUSIVE")
+        yield
+
+
+def _is_executed(path: Path) -> bool:
+    return "papermill" in ownership.read_record(path).get("metadata", {})
+
+
+def _move_aside_if_other(earlier: Notebook, latest: Notebook) -> None:
+    """Rename the folder of an `earlier` run, unless the `latest` had the same parameters."""
+    old, new = _all_parameters(earlier), _all_parameters(latest)
+    if old == new:
+        return
+    usual = _all_parameters(latest, as_stored=True)
+    changes = [f"{name}={value}" for name, value in old.items() if value != usual.get(name)]
+    description = " ".join(changes) or "defaults"
+    folder = earlier.path.parent
+    ending = re.sub(r"[^\w.=+-]+", "_", description)[:_LONGEST_NAME].strip("._")
+    name = f"{folder.name}_{ending}"
+    names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
+    aside = next(folder.with_name(name) for name in names if not folder.with_name(name).exists())
+    folder.rename(aside)
+    print(f"The earlier run, with {description}, was moved to {shown(aside)}")
+
+
+def _all_parameters(executed: Notebook, *, as_stored: bool = False) -> dict[str, str]:
+    stored = {name: as_source(value) for name, value in defaults(executed).items()}
+    return stored if as_stored else stored | as_run(executed)
 
 
 def _require_usable(target: Path, notebook: Notebook, folder: Path) -> None:

@@ -24,6 +24,16 @@ def require_ours(folder: Path) -> None:
             raise ownership.in_the_way(path)
 
 
+def links(catalog: Catalog) -> dict[Notebook, Path]:
+    """An installed notebook lies outside the folder, so the gallery links to its copy."""
+    return {
+        notebook: notebook.path
+        if catalog.is_own(notebook)
+        else executed_copy(notebook, catalog.folder)
+        for notebook in catalog.notebooks
+    }
+
+
 def summarise(
     folder: Path,
     just_run: Mapping[Notebook, Stamp] | None = None,
@@ -45,7 +55,6 @@ def summarise(
     has_scorecard = (figures / "scorecard.csv").exists()
     shown_before = [link for link in gallery_links(folder) if link.parent.parent == figures]
     rows = []
-    links = {}
     files = {}
     for notebook in catalog.notebooks:
         target = figures / notebook.paper
@@ -63,14 +72,10 @@ def summarise(
             own_files |= set(catalog.files_of(notebook, shown_before))
         rows += scorecard.upgraded(own_rows)
         files[notebook] = sorted(file for file in own_files if file.exists())
-        # An installed notebook lies outside the folder, so the gallery links to its copy.
-        links[notebook] = (
-            notebook.path if catalog.is_own(notebook) else executed_copy(notebook, folder)
-        )
     if rows or figures.exists():
         contents = {
             "scorecard.csv": scorecard.as_csv(rows),
-            "README.md": gallery(links, files, rows, figures).encode(),
+            "README.md": gallery(links(catalog), files, rows, figures).encode(),
         }
         record = folder / "build" / "summary.json"
         digests = ownership.read_record(record)

@@ -11,13 +11,14 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .._spreadsheet import as_csv
+
 if TYPE_CHECKING:
     import pandas as pd
 
     from .._observed.cycle_report import CycleReport
 
 _PLOT_FORMATS = (".png", ".pdf", ".svg")
-_FORMULA_STARTS = tuple("=+-@＝＋－＠")  # A spreadsheet runs a cell that starts with one of these.
 # The arguments that are passed on to `measure_cycles`, under the same names.
 _MEASURING = ("rule", "prominence", "log", "max_gap", "raw", "surrogates", "resamples", "seed")
 _LAYOUT = ("series", "time", "value", "by", "sheet", "header", "separator")
@@ -130,10 +131,12 @@ def _contents(report: "CycleReport", arguments: argparse.Namespace) -> dict[Path
 def _image(report: "CycleReport", kind: str) -> bytes:
     import matplotlib.pyplot as plt
 
+    from .._style import STYLE
+
     plt.switch_backend("agg")
     figure = report.plot()
     buffer = io.BytesIO()
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, plt.rc_context(STYLE):
         warnings.simplefilter("always")
         figure.savefig(buffer, format=kind, dpi=150)
     plt.close(figure)
@@ -143,7 +146,5 @@ def _image(report: "CycleReport", kind: str) -> bytes:
 
 
 def _csv(table: "pd.DataFrame") -> bytes:
-    """Write UTF-8 that Excel recognises, with an apostrophe before a name it would run."""
-    names = [f"'{name}" if name.startswith(_FORMULA_STARTS) else name for name in table.series]
-    text = table.assign(series=names).to_csv(index=False, float_format="%.10g", lineterminator="\n")
-    return text.encode("utf-8-sig")
+    """Write UTF-8 that Excel recognises."""
+    return as_csv(table).encode("utf-8-sig")

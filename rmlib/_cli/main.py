@@ -24,14 +24,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status. A user's mistake gives no traceback."""
     arguments = _parser().parse_args(argv)
     try:
-        arguments.command(arguments)
+        return arguments.command(arguments) or 0
     except (ValueError, OSError, MemoryError) as error:
         print(f"rmlib: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt as interruption:
         print(f"rmlib: {str(interruption) or 'interrupted'}", file=sys.stderr)
         return _INTERRUPTED
-    return 0
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -53,6 +52,7 @@ def _parser() -> argparse.ArgumentParser:
     cycles.add_arguments(add("cycles", cycles.run, "measure the cycles in a file"))
     listing = add("list", _list, "list the notebooks and their parameters")
     refresh = add("refresh", _refresh, "write figures/, and store changed outputs in notebooks/")
+    add("check", _check, "compare figures/ and the prose with the stored notebooks, running none")
     for subparser in (figures, listing, refresh):
         subparser.add_argument("notebooks", nargs="*", metavar="NOTEBOOK", help="by default, all")
         subparser.add_argument("--paper", help=f"{', '.join(PAPERS)}, or your own folder")
@@ -101,6 +101,7 @@ def _figures(arguments: argparse.Namespace) -> None:
 
 
 def _refresh(arguments: argparse.Namespace) -> None:
+    from .._build.prose import update
     from .._build.refresh import refresh
 
     at_once = whole("--jobs", arguments.jobs)
@@ -113,7 +114,18 @@ def _refresh(arguments: argparse.Namespace) -> None:
     for notebook in own:
         if refresh(notebook, executed_copy(notebook, folder)):
             print(f"Stored new outputs in {notebook.name}.")
-    summarise(folder)  # the gallery takes its alt texts from the stored outputs
+    to_reread = update(Catalog(folder))
+    summarise(folder)  # the gallery takes its texts from the stored notebooks
+    if to_reread:
+        print("Reread these sentences, whose results have changed:", *to_reread, sep="\n")
+
+
+def _check(arguments: argparse.Namespace) -> int:
+    from .._build.check import check
+
+    faults, summary = check(Path.cwd())
+    print(*faults, summary, sep="\n", file=sys.stderr if faults else sys.stdout)
+    return 1 if faults else 0
 
 
 def _list(arguments: argparse.Namespace) -> None:
@@ -126,5 +138,4 @@ def _run(arguments: argparse.Namespace) -> None:
     folder = Path.cwd()
     notebook = find(arguments.notebook, folder)
     parameters = convert(notebook, arguments.p)
-    target = arguments.output or folder / "build" / "runs" / notebook.name
-    run_into(notebook, parameters, target, folder)
+    run_into(notebook, parameters, arguments.output, folder)

@@ -21,6 +21,8 @@ PAPERS = {
     BEYOND: "Beyond the papers",
 }
 
+DATA_ENDING = ".data.csv"  # of the file with the numbers that a figure draws
+
 PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the notebooks and data inside the package; a checkout has them beside it.
 HOME = PACKAGE / "_bundled" if (PACKAGE / "_bundled").is_dir() else PACKAGE.parent
@@ -93,6 +95,15 @@ def is_checkout(folder: Path) -> bool:
 def library(folder: Path) -> Path:
     """The rmlib that notebooks import: a checkout's own, whichever one is installed."""
     return folder / "rmlib" if is_checkout(folder) else PACKAGE
+
+
+def twins(picture: Path) -> list[Path]:
+    """The files that are built with a PNG, and are not committed: its PDF and its data."""
+    return [picture.with_name(picture.stem + ending) for ending in (".pdf", DATA_ENDING)]
+
+
+def is_twin(file: Path) -> bool:
+    return file.name.endswith((".pdf", DATA_ENDING))
 
 
 def gallery_links(folder: Path) -> list[Path]:

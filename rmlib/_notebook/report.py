@@ -13,25 +13,27 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from IPython.display import display
 from matplotlib.figure import Figure
-from PIL import Image
 
 from .._files import write_atomically
+from .._spreadsheet import as_csv
 from .._style import use_style
-from . import scorecard, scores, verdicts
-from .catalog import BEYOND
+from .._warnings import Listener
+from . import checksums, drawn, quotes, scorecard, scores, verdicts
+from .catalog import BEYOND, DATA_ENDING
+from .images import FILE_DPI, small_copy
 from .scores import Score
 from .settings import Settings
 from .text import as_html, as_text, is_labelled
 from .verdicts import Verdict
 
-_FILE_DPI = 150
-_INLINE_DPI = 100
-_INLINE_COLOURS = 256  # a palette keeps the stored notebook small
 _AFTER_THE_FACT = "This reading was found after the fact"
 
 
 class Report:
     """The figures, tables and scorecard rows of one notebook. Making one sets the figure style.
+
+    Make it before you simulate. After an `UnreliableResultWarning` that the notebook does not
+    filter, a notice says so and no row agrees or differs.
 
     Parameters
     ----------
@@ -70,8 +72,10 @@ class Report:
         self._published = scorecard.published(paper, item)
         self._scores: dict[str, Score] = {}  # by label, so that a cell can be run again
         self._settings = None if parameters is None else Settings(paper, item, parameters)
+        self._listener = Listener(include_earlier=True)
         self._announced = ""
-        self._announce_changes()
+        self._has_announced_a_warning = False
+        self._announce()
         for name in self._settings.retired_in_use() if self._settings else []:
             _notice(f"The parameter {name} is retired, and has no effect.")
 
@@ -90,33 +94,51 @@ class Report:
         return float(self.printed(quantity, item) or math.nan)
 
     def figure(self, figure: Figure, alt: str, *, suffix: str = "") -> None:
-        """Show a figure with its alt text, and write it as <item>[_<suffix>].png and .pdf."""
-        self._announce_changes()
+        """Show a figure with its alt text, and write it as <item>[_<suffix>].png and .pdf.
+
+        The numbers that it draws go to a file beside those, whose name ends in .data.csv.
+        """
+        self._announce()
         _fix_layout(figure)
         png = io.BytesIO()
-        figure.savefig(png, format="png", dpi=_FILE_DPI, metadata={"Software": None})
+        figure.savefig(png, format="png", dpi=FILE_DPI, metadata={"Software": None})
+        record = drawn.panels(figure)
+        name = self._name(suffix)
         if self._output:
             pdf = io.BytesIO()
-            figure.savefig(pdf, format="pdf", dpi=_FILE_DPI, metadata={"CreationDate": None})
-            self._write(suffix, "png", png.getvalue())
-            self._write(suffix, "pdf", pdf.getvalue())
+            figure.savefig(pdf, format="pdf", dpi=FILE_DPI, metadata={"CreationDate": None})
+            self._write(f"{name}.png", png.getvalue())
+            self._write(f"{name}.pdf", pdf.getvalue())
+            self._write(name + DATA_ENDING, as_csv(drawn.tidy_table(record)).encode())
         plt.close(figure)
-        content = {"image/png": _inline(png), "text/plain": alt}
-        display(content, raw=True, metadata={"image/png": {"alt": alt}, "suffix": suffix})
+        text = "\n".join([alt, *checksums.describe(name, record)])
+        metadata = {"image/png": {"alt": alt}, "suffix": suffix, "rmlib": {"file": f"{name}.png"}}
+        inline = base64.b64encode(small_copy(png.getvalue())).decode()
+        display({"image/png": inline, "text/plain": text}, raw=True, metadata=metadata)
 
     def table(self, table: pd.DataFrame, *, suffix: str = "", digits: int = 4) -> None:
         """Show `table` to so many `digits`, as `show` does, and write <item>[_<suffix>].csv."""
+        self._announce()
         text = as_text(table, digits)
-        content = text.to_csv(index=is_labelled(text), lineterminator="\n")
-        self._write(suffix, "csv", content.encode())
-        self.show(text)
+        file = f"{self._name(suffix)}.csv"
+        self._write(file, as_csv(text, index=is_labelled(text), float_format=None).encode())
+        _show_table(text, {"rmlib": {"file": file}})
 
     def show(self, table: pd.DataFrame, *, digits: int = 4) -> None:
         """Show all of `table`, to `digits` significant digits, so that nbval checks every cell."""
-        self._announce_changes()
-        text = as_text(table, digits)
-        plain = text.to_string(index=is_labelled(text))
-        display({"text/plain": plain, "text/html": as_html(text)}, raw=True)
+        self._announce()
+        _show_table(as_text(table, digits), {})
+
+    def quote(self, **values: Any) -> None:
+        """Store `values` in the notebook by name, for prose to quote and `rmlib check` to compare.
+
+        Each is a number, or a number and its standard error: a pair, or anything with a `value`
+        and an `se`. After ``report.quote(period=32.81)``, write ``32.8<!--= period -->``.
+        """
+        text = quotes.as_text({name: quotes.as_value(name, x) for name, x in values.items()})
+        heading, _, lines = html.escape(text).partition("\n")
+        page = f"<details><summary>{heading}</summary><pre>{lines}</pre></details>"
+        display({"text/plain": text, "text/html": page}, raw=True, metadata={"rmlib": {}})
 
     def number(
         self,
@@ -215,12 +237,13 @@ class Report:
 
     def scorecard(self) -> None:
         """Show the tally and the rows scored so far, and write them for the scorecard."""
-        self._announce_changes()
-        changes = self._changes()
-        not_scored = f"Not scored, because {changes}" if changes else ""
+        self._announce()
+        reasons = [self._changes()] if self._changes() else []
+        reasons += [f"rmlib warned that {message}" for message in self._listener.messages()[:1]]
+        not_scored = f"Not scored, because {', and '.join(reasons)}" if reasons else ""
         rows = scores.as_rows(self._scores.values(), not_scored)
-        in_file = [scores.for_file(row, self._paper, self._item) for row in rows]
-        self._write("", "scorecard", scorecard.as_csv(in_file))
+        in_file = [scorecard.for_file(row, self._paper, self._item) for row in rows]
+        self._write(f"{self._item}.scorecard", scorecard.as_csv(in_file))
         if not_scored:
             print(f"{not_scored}.")
         elif rows:
@@ -242,7 +265,7 @@ class Report:
         after_the_fact: bool,
     ) -> None:
         """Keep a score. `numbers` are our value, its error and the paper's error."""
-        self._announce_changes()
+        self._announce()
         if after_the_fact:
             notes.append(_AFTER_THE_FACT)
         printed = self.printed(quantity)
@@ -258,8 +281,18 @@ class Report:
         changes = [f"{name} is {x!r}, not {usual[name]!r}" for name, x in self.changed.items()]
         return "; ".join(changes)
 
+    def _announce(self) -> None:
+        """Show the notices that are due. A cell may be edited, or may warn, at any time."""
+        self._announce_changes()
+        if (messages := self._listener.messages()) and not self._has_announced_a_warning:
+            self._has_announced_a_warning = True
+            _notice(
+                f"These results cannot be trusted, and nothing is scored. rmlib warned that "
+                f"{messages[0]}. Remove the cause, and run all cells.",
+                {"rmlib": {"warnings": messages}},
+            )
+
     def _announce_changes(self) -> None:
-        """Show a notice for changes that have had none. A cell may be edited at any time."""
         changes = self._changes()
         if changes == self._announced:
             return
@@ -271,35 +304,32 @@ class Report:
             "is scored. To go back, restore the values and run all cells."
         )
 
-    def _write(self, suffix: str, extension: str, content: bytes) -> None:
+    def _name(self, suffix: str) -> str:
+        return f"{self._item}_{suffix}" if suffix else self._item
+
+    def _write(self, file: str, content: bytes) -> None:
         if self._output:
-            name = f"{self._item}_{suffix}" if suffix else self._item
-            write_atomically(Path(self._output) / f"{name}.{extension}", content)
+            write_atomically(Path(self._output) / file, content)
 
 
-def _notice(text: str) -> None:
+def _show_table(text: pd.DataFrame, metadata: dict[str, Any]) -> None:
+    plain = text.to_string(index=is_labelled(text))
+    display({"text/plain": plain, "text/html": as_html(text)}, raw=True, metadata=metadata)
+
+
+def _notice(text: str, metadata: dict[str, Any] | None = None) -> None:
     """Display `text` in Jupyter's box for a warning."""
     box = f'<div class="alert alert-warning">{html.escape(text)}</div>'
-    display({"text/plain": text, "text/html": box}, raw=True)
+    display({"text/plain": text, "text/html": box}, raw=True, metadata=metadata)
 
 
 def _fix_layout(figure: Figure) -> None:
     """Lay the figure out for good. While it has a layout engine, saving draws it twice."""
-    if engine := figure.get_layout_engine():
+    if figure.axes and (engine := figure.get_layout_engine()):
         dpi = figure.dpi
-        figure.set_dpi(_FILE_DPI)
+        figure.set_dpi(FILE_DPI)
         with suppress(ValueError):  # as Matplotlib does, for a figure that has no room
             engine.execute(figure)
         figure.set_dpi(dpi)
     with plt.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
         figure.set_layout_engine(None)  # which means "as those two settings say"
-
-
-def _inline(png: io.BytesIO) -> str:
-    """A smaller copy of a picture, encoded for a notebook."""
-    image = Image.open(png).convert("RGB")
-    width, height = (side * _INLINE_DPI // _FILE_DPI for side in image.size)
-    small = image.resize((width, height), Image.Resampling.HAMMING)
-    content = io.BytesIO()
-    small.quantize(_INLINE_COLOURS, Image.Quantize.FASTOCTREE).save(content, "png")
-    return base64.b64encode(content.getvalue()).decode()

@@ -7,9 +7,11 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
+from .._spreadsheet import escaped, unescaped
 from .catalog import BEYOND, data_file
 
 COLUMNS = ["paper", "item", "quantity", "published", "ours", "se", "verdict", "note", "counted"]
+PAPER_SE = "paper's se"  # a column of the display. In the file it goes into the note.
 Row = dict[str, str]
 
 
@@ -23,6 +25,14 @@ def quantity_of(row: Row) -> tuple[str, str, str]:
     """The paper, item and quantity that a row is about, without the reading in brackets."""
     name = re.sub(r" \[.*\]$", "", row["quantity"])
     return row["paper"], row["item"], name
+
+
+def for_file(row: Row, paper: str, item: str) -> Row:
+    """A row of a notebook's display, with the scorecard's columns."""
+    row = {"paper": paper, "item": item} | row
+    if paper_se := row.pop(PAPER_SE):
+        row["note"] = f"{row['note']} Paper's se: {paper_se}.".strip()
+    return row
 
 
 def tally(rows: Iterable[Row]) -> Counter[str]:
@@ -51,13 +61,13 @@ def upgraded(rows: Iterable[Row]) -> list[Row]:
 def read(path: Path) -> list[Row]:
     if not path.exists():
         return []
-    with path.open(encoding="utf-8", newline="") as file:
-        return list(csv.DictReader(file))
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return [{name: unescaped(x) for name, x in row.items()} for row in csv.DictReader(file)]
 
 
 def as_csv(rows: Iterable[Row]) -> bytes:
     text = io.StringIO()
     writer = csv.DictWriter(text, COLUMNS, lineterminator="\n")
     writer.writeheader()
-    writer.writerows(rows)
+    writer.writerows({name: escaped(cell) for name, cell in row.items()} for row in rows)
     return text.getvalue().encode()

@@ -8,11 +8,9 @@ from dataclasses import dataclass
 import pandas as pd
 from IPython.display import display
 
-from .scorecard import Row
+from .scorecard import PAPER_SE, Row
 from .text import as_html, rounded
 from .verdicts import AGREES, DIFFERS, INCONCLUSIVE, Verdict
-
-_PAPER_SE = "paper's se"  # a column of the display. In the file it goes into the note.
 
 
 @dataclass(frozen=True)
@@ -55,7 +53,7 @@ def as_rows(scores: Iterable[Score], not_scored: str) -> list[Row]:
             {
                 "quantity": score.label,
                 "published": score.printed,
-                _PAPER_SE: rounded(score.paper_se, score.paper_se) if score.paper_se else "",
+                PAPER_SE: rounded(score.paper_se, score.paper_se) if score.paper_se else "",
                 "ours": rounded(score.ours, score.se),
                 "se": rounded(score.se, score.se),
                 "verdict": verdict,
@@ -64,14 +62,6 @@ def as_rows(scores: Iterable[Score], not_scored: str) -> list[Row]:
             }
         )
     return rows
-
-
-def for_file(row: Row, paper: str, item: str) -> Row:
-    """A row with the scorecard's columns."""
-    row = {"paper": paper, "item": item} | row
-    if paper_se := row.pop(_PAPER_SE):
-        row["note"] = f"{row['note']} Paper's se: {paper_se}.".strip()
-    return row
 
 
 def headline(rows: list[Row]) -> str:

@@ -13,9 +13,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rmlib._build.images import same_picture
 from rmlib._build.summary import summarise
 from rmlib._notebook import scorecard, verdicts
+from rmlib._notebook.images import same_picture
 from rmlib.notebook import Report
 
 

@@ -7,7 +7,16 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[2] / "rmlib"
-PLAIN_MODULES = ["_limits", "_checks", "_files", "_messages", "_progress", "_style"]
+PLAIN_MODULES = [
+    "_limits",
+    "_checks",
+    "_files",
+    "_messages",
+    "_warnings",
+    "_progress",
+    "_style",
+    "_spreadsheet",
+]
 ORDER = [
     *PLAIN_MODULES,
     "_symbolic",

@@ -1,0 +1,42 @@
+"""The prose leaves no decimal number untied, so that `rmlib check` watches every result."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from rmlib._build import ties
+from rmlib._notebook.catalog import Notebook
+
+ROOT = Path(__file__).parents[2]
+PATTERNS = ["README.md", "docs/differences*.md", "notebooks/*/README.md", "notebooks/*.ipynb"]
+FILES = [path for each in [*PATTERNS, "notebooks/[a-z]*/*.ipynb"] for path in ROOT.glob(each)]
+# Code, displayed equations, headings, identifiers and versions quote no result.
+EXEMPT = r"```.*?```|`[^`\n]*`|\$\$.*?\$\$|^#[^\n]*|(arXiv|doi):\S+|(Python|version) [\d.]+"
+
+
+def untied(text):
+    tied = {found.number.start() for found in ties.quotations(text) if found.number}
+    exempt = [range(*found.span()) for found in re.finditer(EXEMPT, text, re.DOTALL | re.MULTILINE)]
+    return [
+        f"{number[0]} in: {ties.sentence(text, number.start())}"
+        for number in ties.numbers(text)
+        if re.search(r"[.%±]", number[0])
+        and number.start() not in tied
+        and not any(number.start() in span for span in exempt)
+    ]
+
+
+def test_an_untied_number_is_seen():
+    text = "Table 2 has 1.5<!--= a -->, 7 ± 1, 4% and $h = 0.2$, but `x = 0.1` is code."
+    assert [line.partition(" in:")[0] for line in untied(text)] == ["7 ± 1", "4%", "0.2"]
+
+
+@pytest.mark.parametrize("path", sorted(FILES), ids=lambda path: path.relative_to(ROOT).as_posix())
+def test_every_decimal_number_and_percentage_is_tied(path):
+    if path.suffix == ".md":
+        texts = [path.read_text(encoding="utf-8")]
+    else:
+        texts = [cell["source"] for cell in Notebook(path).cells("markdown")]
+    found = [line for text in texts for line in untied(text)]
+    assert not found, "\n".join(["Tie these, as docs/adding-a-figure.md says:", *found])
