@@ -2,13 +2,15 @@
 
 import doctest
 import re
-from collections import Counter
+import shlex
+import shutil
 from pathlib import Path
 from urllib.parse import unquote
 
 import pytest
 
 import rmlib
+from rmlib._cli.main import main
 from rmlib._notebook import scorecard
 from rmlib._notebook.catalog import Notebook
 
@@ -16,14 +18,23 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def examples(page):
-    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+# A comment that ends in a colon and a number states the result of its line.
+RESULT = re.compile(r"#.*?([\w ]*): (-?\d+\.(\d+))$", re.MULTILINE)
+
+
+def examples(page, language="python"):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.fixture
+def beside_the_data(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.name)
-def test_the_examples_run_and_print_what_they_show(page, tmp_path, monkeypatch):
-    (tmp_path / "data").symlink_to(ROOT / "data")
-    monkeypatch.chdir(tmp_path)
+def test_the_examples_run_and_print_what_they_show(page, beside_the_data, capsys):
     scope = {"__name__": "example"}
     for block in examples(page):
         if block.startswith(">>>"):
@@ -32,6 +43,31 @@ def test_the_examples_run_and_print_what_they_show(page, tmp_path, monkeypatch):
             assert doctest.DocTestRunner().run(test, clear_globs=False).failed == 0
         else:
             exec(block, scope)
+            printed = capsys.readouterr().out.split()
+            for _, result, decimals in RESULT.findall(block):
+                assert f"{float(printed.pop(0)):.{len(decimals)}f}" == result
+
+
+def test_the_readmes_commands_run_and_give_what_it_says(beside_the_data, capsys):
+    readme = ROOT / "README.md"
+    assert RESULT.search("".join(examples(readme))), "the example in Python states no result"
+    results = []
+    for line in re.findall(r"^rmlib (?:run|cycles) .*", "".join(examples(readme, "sh")), re.M):
+        assert main(shlex.split(line, comments=True)[1:]) == 0
+        printed = capsys.readouterr()
+        assert printed.err == ""
+        for name, result, _ in RESULT.findall(line):
+            results.append(result)
+            assert re.search(rf"{name.strip()} +{re.escape(result)} ", printed.out)
+    assert results
+
+    assert not (beside_the_data / "figures").exists()
+    (file,) = beside_the_data.glob("build/runs/rubin2021/*/table2_scorecard.csv")
+    rows = {row["quantity"]: row for row in scorecard.read(file)}
+    assert {row["verdict"] for row in rows.values()} == {"inconclusive"}
+    # Half the noise in r gives about half the CV of the paper's case 2.
+    halved = float(rows["case 2: CV"]["published"]) / 2
+    assert float(rows["case 2: CV"]["ours"]) == pytest.approx(halved, rel=0.1)
 
 
 def test_the_api_page_names_everything_public():
@@ -63,13 +99,3 @@ def test_every_relative_link_leads_somewhere(path):
         assert target.exists(), file
         if anchor and target.suffix == ".md":
             assert anchor in anchors(target), (file, anchor)
-
-
-def test_the_readmes_tally_is_the_scorecards():
-    rows = scorecard.read(ROOT / "figures/scorecard.csv")
-    tally = Counter((row["paper"], row["verdict"]) for row in rows if row["counted"] == "yes")
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    for paper in {paper for paper, _ in tally}:
-        counts = [tally[paper, verdict] for verdict in ("agrees", "differs", "inconclusive")]
-        cells = re.escape("| {} | {} | {} |".format(*counts))
-        assert re.search(rf"\(notebooks/{paper}\).*{cells}", readme), paper

@@ -88,10 +88,10 @@ def test_every_parameter_is_used_and_none_is_assigned_again(notebook):
 
 
 @each_notebook
-def test_the_gallery_links_the_notebook(notebook):
-    assert f"(../notebooks/{notebook.name}.ipynb)" in (ROOT / "figures/README.md").read_text(
-        encoding="utf-8"
-    )
+def test_a_filter_names_its_warning_and_gives_its_reason(notebook):
+    code = "\n".join(cell["source"] for cell in notebook.cells("code"))
+    for above, call in re.findall(r"(.*)\n.*warnings\.\w*filter\w*\(\s*.ignore.(.*)", code):
+        assert "#" in above + call and call.startswith(","), call
 
 
 @pytest.mark.parametrize("paper", [paper for paper in PAPERS if paper != "beyond"])

@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from rmlib._build import ties
-from rmlib._notebook.catalog import Notebook
+from rmlib._notebook.catalog import BEYOND, PAPERS, Notebook
+from rmlib._notebook.verdicts import VERDICTS
 
 ROOT = Path(__file__).parents[2]
 PATTERNS = ["README.md", "docs/differences*.md", "notebooks/*/README.md", "notebooks/*.ipynb"]
@@ -25,6 +26,14 @@ def untied(text):
         and number.start() not in tied
         and not any(number.start() in span for span in exempt)
     ]
+
+
+def test_the_readme_ties_each_papers_tally():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    for paper in PAPERS.keys() - {BEYOND}:
+        row = re.search(rf"^\|.*\(notebooks/{paper}\).*", readme, re.MULTILINE)[0]
+        names = [found.name for found in ties.quotations(row)]
+        assert names[:3] == [f"{paper}/tally: {verdict}" for verdict in VERDICTS]
 
 
 def test_an_untied_number_is_seen():
