@@ -62,8 +62,7 @@ class Values:
             return self._of_notebook(self._notebooks[source])
         if item == "tally" and paper in self._catalog.papers:
             own = [notebook for notebook in self._catalog.notebooks if notebook.paper == paper]
-            tally = scorecard.tally(row for notebook in own for row in stored.read(notebook).rows)
-            return {verdict: Value(str(tally[verdict])) for verdict in VERDICTS}
+            return _tally([row for notebook in own for row in stored.read(notebook).rows])
         if source and page.is_file():
             return {
                 found.name.removeprefix(_DEFINES): Value(str(ties.stated(found.number)))
@@ -78,6 +77,7 @@ class Values:
         """Where names clash, a quoted value comes before a parameter, and that before a row."""
         outputs = stored.read(notebook)
         values = {row["quantity"]: Value(row["ours"], _error(row)) for row in outputs.rows}
+        values |= _tally(outputs.rows)
         for name, value in defaults(notebook).items():
             items = enumerate(value) if isinstance(value, list | tuple) else []
             values |= {f"{name}[{i}]": Value(str(item)) for i, item in items}
@@ -85,6 +85,11 @@ class Values:
         for name, text in published(self._catalog.folder, notebook.paper, notebook.item).items():
             values[_PUBLISHED + name] = Value(text)
         return values | outputs.values
+
+
+def _tally(rows: list[scorecard.Row]) -> dict[str, Value]:
+    counts = scorecard.tally(rows)
+    return {verdict: Value(str(counts[verdict])) for verdict in VERDICTS}
 
 
 def _error(row: scorecard.Row) -> str:

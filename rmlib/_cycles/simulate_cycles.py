@@ -209,7 +209,10 @@ def _stalled(
     extinct = [name for name in populations if state[name] == 0 and model.start[name] > 0]
     crashed = [name for name in populations if state[name] < _CRASHED * model.start[name]]
     if extinct:
-        cause = f"{' and '.join(extinct)} died out. `simulate` follows paths through extinction."
+        cause = (
+            f"{' and '.join(extinct)} died out. Weaken the noise, or use `simulate`, which "
+            "follows paths through extinction."
+        )
     elif len(state) > 1 and not _has_cycle(model):
         cause = f"Without noise the model has no limit cycle.{why_no_cycle(model)}"
     elif crashed:
