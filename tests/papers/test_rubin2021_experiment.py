@@ -48,3 +48,27 @@ def test_both_errors_allow_for_correlated_neighbours():
     found = mean_period(cycles)
     assert found.se == pytest.approx(SD * np.sqrt(17 / 5 / 4000), rel=TOLERANCE)
     assert found.paper_se == pytest.approx(SD * np.sqrt(17 / 5 / 800), rel=TOLERANCE)
+
+
+@pytest.mark.parametrize("count", [0, 9])
+def test_too_few_cycles_are_named_as_the_cause(count):
+    with pytest.raises(ValueError, match=f"too few cycles were completed: {count}, .* more cycles"):
+        mean_period(made_up(count))
+
+
+@pytest.mark.parametrize("survivors", [0, 9])
+def test_extinction_is_named_as_the_cause(survivors):
+    cycles = made_up(100)
+    cycles.loc[survivors:, "min_x"] = 1e-6
+    with pytest.raises(ValueError, match=f"{survivors} of 100, .* floor of 1e-05.* Weaken the"):
+        mean_period(cycles)
+
+
+def test_ten_survivors_are_enough():
+    assert mean_period(made_up(10)).se > 0
+
+
+def test_numerical_error_is_not_taken_for_a_spread():
+    with pytest.raises(ValueError, match=r"every cycle takes 24\.63 .* Strengthen the noise"):
+        mean_period(rubin2021.experiment("r", 0, 200, seed=1))
+    assert mean_period(rubin2021.experiment("r", 0.001, 200, seed=1)).se > 0

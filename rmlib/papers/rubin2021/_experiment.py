@@ -19,6 +19,7 @@ from ..._series.bootstrap import bootstrap
 DURATION = 20_000  # of each of the paper's runs
 _FEWEST_CYCLES = 400  # that the paper says it used
 _BLOCK = 5  # consecutive cycles that may be correlated
+_LEAST_CV = 1e-4  # periods that vary less than this differ mainly by numerical error
 _STEP = 0.02
 _SIGMA_UNITS = 1e6  # a seed holds whole numbers, so sigma enters it in millionths
 SEGMENTS = {
@@ -140,7 +141,8 @@ def estimate(
     """Statistics of the cycles that stay above `floor`: columns value, se and paper_se.
 
     Both errors come from a bootstrap of blocks of five cycles. The paper's is that of one run
-    of `duration`, or of 400 surviving cycles, the least that it says it used.
+    of `duration`, or of 400 surviving cycles, the least that it says it used. A ValueError says
+    if fewer than ten cycles survive, or if there is no noise to make their periods vary.
 
     Parameters
     ----------
@@ -166,13 +168,38 @@ def estimate(
     >>> float(rubin2021.estimate(cycles, rubin2021.period_statistics).value["mean"])
     50.0
     """
-    kept = drop_extinct(cycles, floor)
+    kept = _survivors(cycles, floor)
     # Dropped cycles use up a run's time too, so the divisor is the time of all cycles.
     survivors_in_one_run = round(duration * len(kept) / cycles.period.sum())
     paper_size = max(_FEWEST_CYCLES, survivors_in_one_run)
     value, se = bootstrap(kept, statistic, block=_BLOCK)
     paper_se = bootstrap(kept, statistic, block=_BLOCK, size=paper_size).se
     return pd.DataFrame({"value": value, "se": se, "paper_se": paper_se})
+
+
+def _survivors(cycles: pd.DataFrame, floor: float) -> pd.DataFrame:
+    """The cycles that stay above `floor`, provided that statistics of them would mean something."""
+    kept = drop_extinct(cycles, floor)
+    needed = 2 * _BLOCK
+    if len(cycles) < needed:
+        raise ValueError(
+            f"too few cycles were completed: {len(cycles)}, where a standard error needs {needed}. "
+            "If the noise is strong, the populations may have died out, so weaken it. Otherwise "
+            "simulate more cycles, or for longer"
+        )
+    if len(kept) < needed:
+        raise ValueError(
+            f"too few cycles survive: {len(kept)} of {len(cycles):,}, where a standard error needs "
+            f"{needed}. In the others a population fell below the floor of {floor:g}, which counts "
+            "as extinction. Weaken the noise, simulate more cycles, or undo any change that "
+            "deepens the crashes or raises the floor"
+        )
+    if kept.period.std() < _LEAST_CV * kept.period.mean():
+        raise ValueError(
+            f"every cycle takes {kept.period.mean():.4g} units of time, so their spread would be "
+            "numerical error. Strengthen the noise: each sigma must be well above 0"
+        )
+    return kept
 
 
 def passage_times(cycles: pd.DataFrame) -> pd.Series:
