@@ -76,7 +76,10 @@ def analyse(folder: str | os.PathLike[str], *, shuffles: int = 100, seed: Seed =
 
 def _table(folder: str | os.PathLike[str], columns: list[str]) -> pd.DataFrame:
     """Read the first CSV file that has these columns."""
-    for path in sorted(Path(folder).expanduser().iterdir()):
+    directory = Path(folder).expanduser()
+    if not directory.is_dir():
+        raise FileNotFoundError(f"{folder} is no folder. Set folder to one with the GPDD's tables")
+    for path in sorted(directory.iterdir()):
         if path.suffix.lower() == ".csv" and set(columns) <= _header(path):
             return pd.read_csv(
                 path, usecols=columns, na_values=[_MISSING], encoding_errors="replace"

@@ -41,6 +41,11 @@ def test_a_folder_without_the_tables_names_the_columns_sought(tmp_path):
         gpdd.analyse(tmp_path)
 
 
+def test_a_missing_folder_names_the_parameter(tmp_path):
+    with pytest.raises(FileNotFoundError, match=r"absent is no folder\. Set folder"):
+        gpdd.analyse(tmp_path / "absent")
+
+
 def test_the_screen_passes_the_shuffles_with_more_than_the_mean_power(monkeypatch):
     # The series has the power 6, and its shuffles 5, 1, 1 and 1, whose mean is 2.
     power = np.array([[6.0], [5.0], [1.0], [1.0], [1.0]])

@@ -61,6 +61,21 @@ def test_the_curves_drawn_are_the_best_fits():
     np.testing.assert_allclose(density, stats.norm.pdf(grid, *stats.norm.fit(-depths)))
 
 
+@pytest.mark.parametrize("step", [0.05, 0.2])
+def test_cycles_that_differ_by_numerical_error_alone_are_not_fitted(step):
+    cycles = rubin2021.experiment("h", 0, 20, seed=1, paths=1, step=step)
+    assert cycles.period.nunique() > 1  # so a check for equal values would let them through
+    with pytest.raises(ValueError, match=r"numerical error.*sigma"):
+        rubin2021.regression(cycles.period, cycles.A)
+    with pytest.raises(ValueError, match=r"numerical error.*sigma"):
+        rubin2021.lognormal_fits(cycles.x_A)
+
+
+def test_cycles_with_faint_noise_are_fitted():
+    cycles = rubin2021.experiment("h", 0.002, 20, seed=1, paths=1, step=0.05)
+    assert rubin2021.regression(cycles.period, cycles.A).value["correlation"] > 0.7
+
+
 def test_the_error_of_a_ratio_matches_sampling():
     rng = np.random.default_rng(5)
     ratios = rng.normal(3, 0.06, 20_000) / rng.normal(-2, 0.03, 20_000)
@@ -79,10 +94,13 @@ def test_period_statistics():
     ("function", "arguments", "message"),
     [
         (rubin2021.regression, (range(10), range(11)), "x has 10 values and y has 11"),
-        (rubin2021.regression, (range(3), range(3)), "10 or more"),
-        (rubin2021.regression, (range(10), np.ones(10)), "y must vary"),
+        (rubin2021.regression, (range(3), range(3)), "10 or more cycles, .* 3. Raise count"),
+        (rubin2021.lognormal_fits, ([],), "dropped as extinct, lower floor"),
+        (rubin2021.regression, (np.eye(10), range(10)), "x must be a row"),
+        (rubin2021.regression, (range(10), np.ones(10)), "every cycle gives about 1.*sigma"),
         (rubin2021.regression, (range(10), [np.nan] * 10), "y must be finite"),
-        (rubin2021.lognormal_fits, (np.linspace(0.1, 2, 10),), "between 0 and 1"),
+        (rubin2021.lognormal_fits, (np.linspace(0.1, 2, 10),), "between 0 and 1.*lower K"),
+        (rubin2021.lognormal_fits, (np.linspace(0, 0.5, 10),), "between 0 and 1, not 0"),
     ],
 )
 def test_bad_input_is_named(function, arguments, message):

@@ -16,7 +16,7 @@ from ..._style import COLORS, LOOKS
 _BLOCK = 5  # consecutive cycles that may be correlated
 _RESAMPLES = 50  # few, because each one is sorted twice
 _BINS = 50
-_NUMERICAL_ERROR = 2e-4  # the relative spread of cycles with no noise, at a step of up to 0.2
+_NUMERICAL_ERROR = 3e-4  # the relative spread of cycles with no noise, at a step of up to 0.2
 _TAIL = 0.002  # the share of the lowest densities, which would stretch the histogram's axis
 
 
@@ -126,22 +126,31 @@ def draw_lognormal_fits(axes: Axes, densities: ArrayLike) -> None:
 
 def _sample(name: str, values: Any) -> Array:
     array = finite_array(name, values)
-    if array.ndim != 1 or len(array) < 2 * _BLOCK:
-        raise ValueError(f"{name} must be a row of {2 * _BLOCK} or more values, not {array.shape}")
-    if array.min() == array.max():
-        raise ValueError(f"{name} must vary, but every value is {array[0]:g}")
-    if array.std() < _NUMERICAL_ERROR * abs(array.mean()):
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be a row of values, not of the shape {array.shape}")
+    if len(array) < 2 * _BLOCK:
         raise ValueError(
-            f"the values are all close to {array.mean():.4g}, and differ by no more than the "
-            "simulation's numerical error, so their statistics would mean nothing. Raise sigma"
+            f"a fit needs {2 * _BLOCK} or more cycles, and has {len(array)}. Raise count. If "
+            "cycles were dropped as extinct, lower floor or the size of the noise"
+        )
+    if array.std() <= _NUMERICAL_ERROR * abs(array.mean()):
+        raise ValueError(
+            f"every cycle gives about {array.mean():.4g}. They differ by no more than the "
+            "simulation's numerical error, so a fit would mean nothing. Raise the size of the "
+            "noise (sigma or sigmas)"
         )
     return array
 
 
 def _logarithms(densities: ArrayLike) -> Array:
-    values = _sample("densities", densities)
-    require("densities", values, (values > 0) & (values < 1), "between 0 and 1")
-    return np.log(values)
+    values = finite_array("densities", densities)
+    require("densities", values, values > 0, "between 0 and 1")
+    if (values >= 1).any():
+        raise ValueError(
+            "only a density between 0 and 1 has a depth, -ln(density), and one is "
+            f"{values.max():.3g}. Use a larger unit: lower K and h in proportion"
+        )
+    return _sample("densities", np.log(values))
 
 
 def _standardised(values: Array) -> Array:
