@@ -143,6 +143,19 @@ def test_a_gap_at_the_cut_off_decides_nothing(tmp_path):
     assert set(pd.read_csv(tmp_path / "fig02.scorecard").verdict) == {"inconclusive"}
 
 
+def test_no_share_is_taken_of_a_gap_that_is_numerical_error():
+    starving = {name: paper.model(name, m=2) for name in ["holling", "ivlev"]}
+    diagram = paper.diagram(starving, np.linspace(0.5, 1, 6), seed=1, duration=600)
+    with pytest.raises(ValueError, match=r"no gap for noise to close.* lower m"):
+        diagram.gaps()
+
+
+def test_prey_that_never_return_make_no_diagram():
+    model = paper.half_saturation_model().with_noise(D=rmlib.LogOU(5, 0.1))
+    with pytest.raises(ValueError, match=r"never return.* response_sigma"):
+        paper.diagram({"holling": model}, np.linspace(0.5, 1, 6), seed=1, duration=600)
+
+
 def test_a_failed_run_is_left_out_of_the_gaps_and_blank_in_the_figure():
     diagram = made_up(np.random.default_rng(1), 0.3)
     diagram.sde["tanh"][:, 50] = np.nan
@@ -173,6 +186,9 @@ def test_under_weak_noise_the_spectrum_peaks_at_the_eigenvalues_frequency():
         (lambda: paper.half_saturation_model("tanh"), "half-saturation"),
         (lambda: paper.equilibrium(paper.model(K=0.01)), "need K above 0.03595"),
         (lambda: paper.hopf_threshold(paper.model(epsilon=0.05)), "no density of prey"),
+        (lambda: paper.hopf_threshold(paper.model("ivlev", m=2)), "passes 1. Lower .* m"),
+        (lambda: paper.ln_prey(HOLLING, 1, seed=1, duration=400), "exceed the first 500"),
+        (lambda: paper.ln_prey({"tanh": paper.model("tanh", sigma=2)}, 1, seed=1), "below .* 1.41"),
         (lambda: paper.ln_prey(HOLLING, [], seed=1), "one or more"),
         (lambda: paper.ln_prey(HOLLING, [1, -1], seed=1), "K must be positive"),
         (lambda: paper.percentiles(HOLLING, 1, seed=1, paths=1), "at least 2"),

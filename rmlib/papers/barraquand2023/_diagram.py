@@ -31,6 +31,8 @@ _SHADES = {
 _BANDS = 10
 _FEWEST_IN_BAND = 3  # a standard error needs a second difference
 _FEWEST_K = 2 * _FEWEST_IN_BAND
+_LN_NONE = -745  # ln(prey) below which a density is stored as zero
+_LEAST_GAP = 1e-6  # in ln(prey); a smaller one is numerical error
 _SHARE_LEFT = 0.25  # of the gap, below which we say that noise has removed it
 
 
@@ -74,6 +76,11 @@ class Diagram:
         rows = {}
         for name in _LEVELS:
             without = _gap(self._bands(self.ode, name)).value
+            if without < _LEAST_GAP:
+                raise ValueError(
+                    "without noise the responses give the same prey densities, so there is no gap "
+                    "for noise to close. That happens if the predators starve at every K: lower m"
+                )
             noisy, se = _gap(self._bands(self.sde, name))
             rows[name] = without, noisy, se, noisy / without, se / without
         return pd.DataFrame(rows, ["ODE", "SDE", "se", "share left", "se of share"]).T
@@ -192,8 +199,14 @@ def diagram(models: Models, K: ArrayLike, *, seed: Seed, **options: Any) -> Diag
         runs = ln_prey(chosen, grid, seed=seed, **options)
         return {response: run[:, :, 0] for response, run in runs.items()}
 
+    sde = one_run_each(models)
+    if any(np.median(run.max(axis=0)) < _LN_NONE for run in sde.values()):
+        raise ValueError(
+            "at most values of K the prey crash and never return, so they have no peaks to "
+            "compare. Weaken the noise: lower sigma, or response_sigma if the response is noisy"
+        )
     quiet = {response: _without_noise(model) for response, model in models.items()}
-    return Diagram(grid, sde=one_run_each(models), ode=one_run_each(quiet))
+    return Diagram(grid, sde=sde, ode=one_run_each(quiet))
 
 
 def _without_noise(model: SDE) -> SDE:

@@ -200,7 +200,11 @@ def _break_even(model: SDE) -> float:
         return model.drift([x, 1])[1]
 
     if predator_growth(_PLENTY) <= 0:
-        raise ValueError(f"no density of prey can sustain the predators of {model!r}")
+        most = predator_growth(_PLENTY) + model.m
+        raise ValueError(
+            "no density of prey can sustain the predators, whose birth rate never passes "
+            f"{most:.3g}. Lower their death rate m below that, or raise epsilon"
+        )
     return brentq(predator_growth, 0, _PLENTY, xtol=1e-15, maxiter=500)
 
 

@@ -1,6 +1,6 @@
 """Runs of each functional response, with the settings of the author's scripts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,16 @@ def _stream(seed: Seed, response: str) -> tuple[int, ...]:
     """Each response has random numbers of its own, as in the author's scripts."""
     known("response", [response], RESPONSES)
     return *seed_parts(seed), list(RESPONSES).index(response)
+
+
+def _check_prey_persist(parameters: Mapping[str, float]) -> None:
+    """Itô noise lowers the growth rate of ln(prey) by sigma² / 2."""
+    r = parameters.get("r", np.inf)
+    if parameters.get("sigma", 0) ** 2 / 2 >= r > 0:
+        raise ValueError(
+            "noise this strong drives the prey extinct even without predators, so there are no "
+            f"cycles to measure. Keep sigma below √(2 r) = {np.sqrt(2 * r):.3g}"
+        )
 
 
 def ln_prey(
@@ -71,8 +81,12 @@ def ln_prey(
         "on_failure": "raise" if in_logarithms else "nan",
         **options,
     }
+    if settings["duration"] <= settings["burn_in"]:
+        dropped = settings["burn_in"]
+        raise ValueError(f"duration must exceed the first {dropped:g}, which each run drops")
     runs = {}
     for response, model in models.items():
+        _check_prey_persist(model.parameters)
         run = simulate(model, seed=_stream(seed, response), **settings)
         prey = np.where(run["x"] > -np.inf, run["x"], np.nan)  # a run at exactly zero is lost too
         runs[response] = prey.reshape(-1, len(grid), paths)
