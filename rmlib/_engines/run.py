@@ -124,11 +124,8 @@ class Run:
                 self._warned_of.add(name)
                 warn_of_holding(name, f"on path {path}")
         if is_last and engine.choice.logged and not engine.choice.plain:
-            last = paths.values[:, -1]
-            is_log = np.array([[bool(paths._zeros.get(name))] for name in paths.names])
-            warn_if_total_wanders(
-                engine.equations, engine.values, np.exp(last, out=last.copy(), where=is_log)
-            )
+            last = _densities(paths, slice(-1, None))[:, 0]
+            warn_if_total_wanders(engine.equations, engine.values, last)
         for name in engine.choice.logged.keys() - engine.choice.plain - self._warned_of:
             if self._logarithm_fails(name, paths):
                 self._warned_of.add(name)
@@ -137,10 +134,17 @@ class Run:
         """Warn if a logarithm has not served for this population, and return whether."""
         engine = self.ensemble.engine
         if self.ensemble.scheme == "log":
-            densities = np.exp(paths.values) if self._log else paths.values
+            densities = _densities(paths, slice(None))
             if warn_if_logarithm_leaps(engine.equations, engine.values, name, densities):
                 return True
         return warn_if_too_rare(name, paths[name], engine.choice.floor, self._log)
+
+
+def _densities(paths: Paths, times: slice) -> Array:
+    """The samples at these times, with no logarithms. Only populations are ever held as those."""
+    values = paths.values[:, times]
+    is_log = np.array([[[bool(paths._zeros.get(name))]] for name in paths.names])
+    return np.exp(values, out=values.copy(), where=is_log) if is_log.any() else values
 
 
 @in_place

@@ -266,3 +266,9 @@ def test_one_catch_from_two_empty_lakes():
     lakes = rmlib.SDE(drift, start={"x": 1, "y": 0.2, "catch": 0})
     run = rmlib.simulate(lakes, 4, every=4, seed=1)
     assert run.values[:, -1].sum() == pytest.approx(1.2 + 4 * 0.4, abs=1e-9)
+
+
+def test_only_populations_are_taken_for_logarithms_in_the_checks_of_a_run():
+    model = rmlib.SDE(lambda x, z: (-x, 0), start={"x": 1, "z": 1000}, signed=["z"])
+    with np.errstate(over="raise"):
+        assert rmlib.simulate(model, 1, scheme="log", log=True, seed=1)["z"][-1] == 1000

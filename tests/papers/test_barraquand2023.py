@@ -150,6 +150,11 @@ def test_no_share_is_taken_of_a_gap_that_is_numerical_error():
         diagram.gaps()
 
 
+def test_noise_that_kills_the_prey_draws_a_warning():
+    with pytest.warns(rmlib.ModelWarning, match=r"below .* 1\.41"):
+        paper.ln_prey({"tanh": paper.model("tanh", sigma=2)}, 1, seed=1, duration=10, burn_in=0)
+
+
 def test_prey_that_never_return_make_no_diagram():
     model = paper.half_saturation_model().with_noise(D=rmlib.LogOU(5, 0.1))
     with pytest.raises(ValueError, match=r"never return.* response_sigma"):
@@ -188,7 +193,6 @@ def test_under_weak_noise_the_spectrum_peaks_at_the_eigenvalues_frequency():
         (lambda: paper.hopf_threshold(paper.model(epsilon=0.05)), "no density of prey"),
         (lambda: paper.hopf_threshold(paper.model("ivlev", m=2)), "passes 1. Lower .* m"),
         (lambda: paper.ln_prey(HOLLING, 1, seed=1, duration=400), "exceed the first 500"),
-        (lambda: paper.ln_prey({"tanh": paper.model("tanh", sigma=2)}, 1, seed=1), "below .* 1.41"),
         (lambda: paper.ln_prey(HOLLING, [], seed=1), "one or more"),
         (lambda: paper.ln_prey(HOLLING, [1, -1], seed=1), "K must be positive"),
         (lambda: paper.percentiles(HOLLING, 1, seed=1, paths=1), "at least 2"),

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import rmlib
 from rmlib.papers import rubin2021
 
 SD = 5
@@ -69,6 +70,6 @@ def test_ten_survivors_are_enough():
 
 
 def test_numerical_error_is_not_taken_for_a_spread():
-    with pytest.raises(ValueError, match=r"every cycle takes 24\.63 .* Strengthen the noise"):
+    with pytest.warns(rmlib.UnreliableResultWarning, match=r"takes 24\.63 .* numerical error"):
         mean_period(rubin2021.experiment("r", 0, 200, seed=1))
     assert mean_period(rubin2021.experiment("r", 0.001, 200, seed=1)).se > 0

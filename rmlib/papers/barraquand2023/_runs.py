@@ -12,6 +12,7 @@ from ..._dynamics.solve_ode import solve_ode
 from ..._engines.simulate import simulate
 from ..._series.spectrum import periodogram
 from ..._style import COLORS, LOOKS, panel
+from ..._warnings import ModelWarning, warn
 from ._model import RESPONSES, Models, _grid
 
 # Green, red and purple are taken by the prey, the predator and the paper.
@@ -30,9 +31,10 @@ def _check_prey_persist(parameters: Mapping[str, float]) -> None:
     """Itô noise lowers the growth rate of ln(prey) by sigma² / 2."""
     r = parameters.get("r", np.inf)
     if parameters.get("sigma", 0) ** 2 / 2 >= r > 0:
-        raise ValueError(
+        warn(
             "noise this strong drives the prey extinct even without predators, so there are no "
-            f"cycles to measure. Keep sigma below √(2 r) = {np.sqrt(2 * r):.3g}"
+            f"cycles to measure. Keep sigma below √(2 r) = {np.sqrt(2 * r):.3g}",
+            ModelWarning,
         )
 
 

@@ -15,6 +15,7 @@ from ..._models.model import Model
 from ..._models.noise import CIR
 from ..._models.rosenzweig_macarthur import RosenzweigMacArthur
 from ..._series.bootstrap import bootstrap
+from ..._warnings import UnreliableResultWarning, warn
 
 DURATION = 20_000  # of each of the paper's runs
 _FEWEST_CYCLES = 400  # that the paper says it used
@@ -142,7 +143,7 @@ def estimate(
 
     Both errors come from a bootstrap of blocks of five cycles. The paper's is that of one run
     of `duration`, or of 400 surviving cycles, the least that it says it used. A ValueError says
-    if fewer than ten cycles survive, or if there is no noise to make their periods vary.
+    if fewer than ten cycles survive, and a warning if there is no noise to vary their periods.
 
     Parameters
     ----------
@@ -195,9 +196,10 @@ def _survivors(cycles: pd.DataFrame, floor: float) -> pd.DataFrame:
             "deepens the crashes or raises the floor"
         )
     if kept.period.std() < _LEAST_CV * kept.period.mean():
-        raise ValueError(
-            f"every cycle takes {kept.period.mean():.4g} units of time, so their spread would be "
-            "numerical error. Strengthen the noise: each sigma must be well above 0"
+        warn(
+            f"every cycle takes {kept.period.mean():.4g} units of time, so any spread or skewness "
+            "is numerical error. To measure those, make each sigma well above 0",
+            UnreliableResultWarning,
         )
     return kept
 
