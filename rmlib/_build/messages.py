@@ -2,13 +2,15 @@
 
 import re
 import sys
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 from .._files import shown
 from .._notebook.catalog import Notebook
-from .parameters import defaults, is_injected
+from .parameters import as_run, defaults, is_injected
 
+_MOST_ALIKE = 3
 _WARNING = re.compile(r":\d+: (\w*Warning): (.*)")  # as Python prints one, after the file's name
 
 
@@ -25,10 +27,29 @@ def print_warnings(notebook: Notebook, executed: Path) -> None:
             for message in output.get("metadata", {}).get("rmlib", {}).get("warnings", []):
                 categories.setdefault(message, "UnreliableResultWarning")
                 is_unscored = True
-    lines = [f"{category}: {message}" for message, category in categories.items()]
+    alike = defaultdict(list)  # those that differ only in their numbers
+    for message, category in categories.items():
+        alike[re.sub(r"[-\d.,]+", "", message)].append(f"{category}: {message}")
+    lines = []
+    for group in alike.values():
+        lines += group[:_MOST_ALIKE]
+        if rest := group[_MOST_ALIKE:]:
+            lines.append(f"and {len(rest)} more like that, in the executed notebook.")
+    if categories:
+        lines += _about_advice(" ".join(categories), Notebook(executed))
     if is_unscored:
         lines.append("its results cannot be trusted, so none of its rows agrees or differs.")
     sys.stderr.write("".join(f"{notebook.name}: {line}\n" for line in lines))
+
+
+def _about_advice(text: str, notebook: Notebook) -> list[str]:
+    """The library advises by its own arguments, which need not be parameters of this notebook."""
+    advised = re.findall(r"\b(?:[Uu]se|with|[Rr]aise) (\w+(?==)|patience|steps)", text)
+    absent = (
+        sorted(set(advised) - defaults(notebook).keys()) if advised and as_run(notebook) else []
+    )
+    remedy = "Set it in the notebook's code, or keep its parameters nearer to their defaults."
+    return [f"`{name}` is no parameter of this notebook. {remedy}" for name in absent]
 
 
 def describe_failure(cause: str, kept: Path, parameters: dict[str, Any]) -> str:
@@ -40,6 +61,7 @@ def describe_failure(cause: str, kept: Path, parameters: dict[str, Any]) -> str:
     index = done.index(False) if False in done else len(cells) - 1
     first_line = cells[index]["source"].strip().partition("\n")[0]
     lines = [f"stopped in code cell {index + 1} (`{first_line}`)", f"  {cause}"]
+    lines += _about_advice(cause, Notebook(kept))
     usual = defaults(Notebook(kept)) if parameters else {}
     changed = [f"{k} from {usual[k]!r} to {v!r}" for k, v in parameters.items() if v != usual[k]]
     if changed:

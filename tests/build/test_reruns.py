@@ -30,8 +30,18 @@ def test_each_warning_is_printed_once_even_if_all_are_hidden(folder, capsys):
         assert printed.count("mine: UnreliableResultWarning: step = 0.1 is too long") == 1
         assert printed.count("UserWarning: my own") == own
         assert "none of its rows agrees or differs" in printed
+    assert "`step` is no parameter of this notebook" in printed
     (row,) = scorecard.read(folder / "build/runs/rubin2021/mine/mine_scorecard.csv")
     assert (row["verdict"], row["counted"]) == ("inconclusive", "no")
+
+
+def test_a_flood_of_similar_warnings_is_cut_short(folder, capsys):
+    write_notebook(
+        folder, "fig01_a", "import warnings\nfor n in range(9): warnings.warn(f'at {n}')"
+    )
+    rmlib("figures")
+    printed = capsys.readouterr().err
+    assert printed.count("UserWarning: at") == 3 and "and 6 more like that" in printed
 
 
 def test_a_failure_names_the_parameters_that_were_changed(folder, capsys):

@@ -65,9 +65,10 @@ def test_the_sliders_come_before_any_explanation():
     cells = json.loads(NOTEBOOK.read_bytes())["cells"]
     sliders = next(n for n, cell in enumerate(cells) if "widgets.VBox" in "".join(cell["source"]))
     assert cells[1]["metadata"]["tags"] == ["parameters"]
-    assert all("hide-input" in cell["metadata"].get("tags", []) for cell in cells[2 : sliders + 1])
-    # Someone who only reads finds a picture in their place.
-    assert any("image/png" in shown.get("data", {}) for shown in cells[sliders]["outputs"])
+    assert sliders == 2 and len(cells[sliders]["source"]) < 20  # VS Code folds no code
+    # Someone who only reads finds a picture in their place, and nbval compares it.
+    picture = next(n for n, cell in enumerate(cells) if "image/png" in json.dumps(cell))
+    assert all("hide-input" in cell["metadata"].get("tags", []) for cell in cells[2 : picture + 1])
 
 
 def test_after_one_weak_and_one_strong_noise_nothing_new_is_compiled(book):

@@ -88,6 +88,13 @@ def test_every_parameter_is_used_and_none_is_assigned_again(notebook):
 
 
 @each_notebook
+def test_nbval_is_told_to_pass_over_no_stored_output(notebook):
+    for cell in notebook.cells("code"):
+        if re.search("nbval", f"{cell['metadata']}{cell['source']}", re.IGNORECASE):
+            assert cell["outputs"] == []
+
+
+@each_notebook
 def test_a_filter_names_its_warning_and_gives_its_reason(notebook):
     code = "\n".join(cell["source"] for cell in notebook.cells("code"))
     for above, call in re.findall(r"(.*)\n.*warnings\.\w*filter\w*\(\s*.ignore.(.*)", code):
