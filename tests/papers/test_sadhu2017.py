@@ -115,6 +115,16 @@ def test_the_typical_path_has_the_median_number_of_outbreaks():
     assert len(own) == intervals.groupby("path").size().median()
 
 
+def test_a_path_that_fails_names_a_remedy_among_the_parameters():
+    with pytest.raises(rmlib.SimulationError, match="raise epsilon"):
+        sadhu2017.experiment(sadhu2017.bazykin(0.9, 0.015, epsilon=1e-4), 5, seed=1)
+
+
+def test_jitter_that_passes_for_outbreaks_is_warned_of():
+    with pytest.warns(rmlib.UnreliableResultWarning, match="jitter passes for outbreaks"):
+        sadhu2017.experiment(sadhu2017.bazykin(0.9, 0.3, 0.3), 50, paths=2, seed=1)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -127,8 +137,11 @@ def test_the_typical_path_has_the_median_number_of_outbreaks():
         (lambda: sadhu2017.normal_form(sadhu2017.bazykin(3)), "γ must be positive"),
         (lambda: sadhu2017.normal_form(sadhu2017.normal_form(MODEL)), "already"),
         (lambda: sadhu2017.equilibrium(sadhu2017.bazykin(5, beta=0.01, d=0.1)), "3 points"),
-        (lambda: sadhu2017.generating_function(geometric_intervals(1, 5, 2)), "no path had"),
-        (lambda: sadhu2017.threshold_eigenvalue(geometric_intervals(0, 5, 2), 9), "never rises"),
+        (lambda: sadhu2017.generating_function(geometric_intervals(1, 5, 2)), "too few waits"),
+        (lambda: sadhu2017.estimate(geometric_intervals(0, 5, 2)[:0]), "raise the noise"),
+        (lambda: sadhu2017.scaling(MODEL, beta=0.6).h_at(0), "no Hopf point"),
+        (lambda: sadhu2017.scaling(MODEL, epsilon=0.5).h_at(0), "no Hopf point"),
+        (lambda: sadhu2017.threshold_eigenvalue(geometric_intervals(0, 5, 2), 9), "never.*raise h"),
         (lambda: sadhu2017.next_returns(MODEL, [0.5], ball=0, seed=1), "depths must be between"),
         (lambda: sadhu2017.markov_kernel([0.5], [0.5], [0, 1, 2]), "every bin needs"),
     ],

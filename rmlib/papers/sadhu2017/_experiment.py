@@ -1,6 +1,6 @@
 """The paper's experiment: count the small oscillations between outbreaks, on many paths."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from types import MappingProxyType
 from typing import Any
 
@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._checks import Array, finite, finite_array, known, require, whole
+from ..._checks import Array, SimulationError, finite, finite_array, known, require, whole
 from ..._engines.paths import Paths
 from ..._engines.simulate import stream
 from ..._models.sde import SDE
 from ..._series.bootstrap import bootstrap
 from ..._series.oscillations import count_oscillations
+from ..._warnings import UnreliableResultWarning, warn
 from ._model import bazykin, equilibrium
 from ._scaling import Scaling, scaling
 from ._turns import count_turns
@@ -21,6 +22,7 @@ from ._turns import count_turns
 THRESHOLDS = MappingProxyType({"small": 0.06, "large": 0.3, "height": 0.68})  # of Figure 3
 SCHEME: Mapping[str, Any] = MappingProxyType({"scheme": "milstein", "step": 0.001, "every": 0.01})
 _PAPER_PATHS = 200
+_LEAST_GAP = 1  # between true outbreaks, since the predators need several time units to recover
 _DECIMALS = 8  # of the fixed point, so that a root finder's last bits do not reach the counts
 
 
@@ -69,9 +71,11 @@ def experiment(
     [1, 15, 3, 11, 1, 6, 2]
     """
     known("count", [count], ["peaks", "turns"])
-    chunks = stream(model, duration, **{**SCHEME, **options})
+    chunks = _with_remedy(stream(model, duration, **{**SCHEME, **options}))
     if count == "peaks":
-        return count_oscillations(chunks, "x", **thresholds)
+        intervals = count_oscillations(chunks, "x", **thresholds)
+        _warn_of_jitter(intervals)
+        return intervals
 
     if options.get("log"):
         raise ValueError("turns are counted in the densities themselves: leave out log")
@@ -82,6 +86,24 @@ def experiment(
     height = finite("height", thresholds["height"])
     require("height", height, height > centres[:, 0].max(), "above the prey's equilibrium")
     return count_turns((_densities(chunk, constants) for chunk in chunks), centres, height)
+
+
+def _with_remedy(chunks: Iterable[Paths]) -> Iterator[Paths]:
+    try:
+        yield from chunks
+    except SimulationError as error:
+        remedy = "To keep the paper's scheme and step, lower the noise or raise epsilon"
+        raise type(error)(f"{error}. {remedy}") from None
+
+
+def _warn_of_jitter(intervals: pd.DataFrame) -> None:
+    between = intervals[~intervals.opening & ~intervals.censored]
+    if (between.end - between.start < _LEAST_GAP).mean() > 0.05:
+        warn(
+            "the noise is so strong that its jitter passes for outbreaks, so do not trust the "
+            "counts of peaks. Lower the noise",
+            UnreliableResultWarning,
+        )
 
 
 def _fixed_points(constants: Scaling) -> Array:
@@ -314,6 +336,11 @@ def estimate(
     """
     by_path = np.argsort(intervals.path.to_numpy(), kind="stable")  # row numbers, path after path
     sizes = intervals.groupby("path").size().to_numpy()
+    if len(sizes) < 2:
+        raise ValueError(
+            "a standard error needs waits for an outbreak on two or more paths: "
+            "raise the noise, the duration or the paths"
+        )
     firsts = sizes.cumsum() - sizes  # where each path begins in by_path
 
     def of_paths(chosen: Any) -> pd.Series:

@@ -33,7 +33,7 @@ def generating_function(intervals: pd.DataFrame) -> Polynomial:
     """
     ended = intervals.N.to_numpy()[~intervals.censored.to_numpy()]
     if not len(ended):
-        raise ValueError("no path had an outbreak: raise the noise, the duration or the paths")
+        raise ValueError("too few waits end in an outbreak: raise the noise, duration or paths")
     return Polynomial(np.bincount(ended) / len(ended))
 
 
@@ -65,7 +65,8 @@ def threshold_eigenvalue(intervals: pd.DataFrame, threshold: float) -> float:
     slope = generating_function(intervals).deriv().coef.astype(float)
     level = positive("threshold", threshold)
     if len(slope) < 2 or slope[0] >= level:
-        raise ValueError(f"the generating function's slope never rises through {threshold:g}")
+        remedy = ", since too few waits are long: raise h or the paths" if len(slope) < 2 else ""
+        raise ValueError(f"the generating function's slope never rises through {level:g}{remedy}")
     powers = np.flatnonzero(slope)
     log_coefficients = np.log(slope[powers] / level)
 

@@ -134,6 +134,6 @@ def markov_kernel(starts: ArrayLike, ends: ArrayLike, edges: ArrayLike) -> Array
     bins = finite_array("edges", edges)
     totals = np.histogram(finite_array("starts", starts), bins)[0]
     if not totals.all():
-        raise ValueError("every bin needs a path that starts in it: use more paths or fewer bins")
+        raise ValueError("every bin needs a path that starts in it: raise their count in each bin")
     moves = np.histogram2d(np.asarray(starts, float), np.asarray(ends, float), [bins, bins])[0]
     return moves / totals[:, None]

@@ -117,6 +117,8 @@ class Scaling:
 
     def h_at(self, mu: ArrayLike) -> Any:
         """The h, to eight decimals, at which the distance to the Hopf point is `mu`."""
+        if np.any((self.h_star <= 0) | (self.c == 0)):
+            raise ValueError("there is no Hopf point to measure μ from: lower beta, d or epsilon")
         # In μ √ε γ = c y* δ, both γ and δ are linear in h.
         scaled_mu = finite_array("mu", mu) * np.sqrt(self.epsilon)
         saturation = self.beta + self.alpha
@@ -153,7 +155,7 @@ class Scaling:
         from_predator = (self.y_star * sigma_hat2) ** 2
         variance = (from_prey + from_predator) * (self.beta + self.alpha)
         if np.any(variance == 0):
-            raise ValueError("κ needs noise, but sigma1 and sigma2 are both 0")
+            raise ValueError("κ needs noise, but sigma1 and sigma2 are both 0: raise the noise")
         return np.sqrt(variance * np.sqrt(slope / np.pi))
 
 
