@@ -1,5 +1,6 @@
 """One look for every figure."""
 
+import logging
 from typing import Any
 
 import matplotlib
@@ -70,6 +71,8 @@ def use_style() -> None:
     own = {name: now[name] for name in names if now[name] != started_with[name]}
     plt.style.use(["default", STYLE])
     now.update(own)
+    # fontTools complains of the dates in one of Matplotlib's own fonts, whenever a PDF embeds it.
+    logging.getLogger("fontTools.ttLib.tables._h_e_a_d").setLevel(logging.ERROR)
 
 
 def shades(count: int) -> list[tuple[float, ...]]:

@@ -126,11 +126,12 @@ def test_a_change_is_named_with_its_figure_and_panel(options, what):
     assert message.startswith("Figure fig01, panel 1 ((b) Noise in h): ") and what in message
 
 
-def test_the_table_has_the_numbers_that_were_drawn(tmp_path):
+def test_the_table_has_the_numbers_that_were_drawn(tmp_path, caplog):
     figure, (left, right) = plt.subplots(1, 2)
     left.errorbar(X, Y, Y / 10, label="=prey")
     left.fill_between(X, Y + 1, Y - 1)
     left.axhline(2.5)
+    left.set_xlabel("$t'$")
     right.bar(X, Y, width=0.1)
     right.imshow([[1, 2], [3, 4]], extent=(0, 4, 0, 2), origin="lower")
     Report("rubin2021", "fig01", str(tmp_path)).figure(figure, "alt", suffix="more")
@@ -146,6 +147,7 @@ def test_the_table_has_the_numbers_that_were_drawn(tmp_path):
 
     pdf = (tmp_path / "fig01_more.pdf").read_bytes()
     assert b"/FontFile2" in pdf and b"/Type3" not in pdf
+    assert not caplog.records
 
 
 def test_the_notebooks_own_settings_survive_but_not_those_of_a_matplotlibrc(monkeypatch):
