@@ -10,6 +10,7 @@ from rmlib.papers import golmohammadi2023 as paper
 
 quick = settings(deadline=None, derandomize=True, max_examples=25)
 taus, rates = st.floats(0.1, 0.9), st.floats(0.3, 3)
+SMALL = paper.model(1000, 3.5)
 
 
 @quick
@@ -57,6 +58,13 @@ def test_exact_runs_follow_phase_reduction_and_reject_equation_21():
     assert found["died out"] == found["close passes"] == 0
 
 
+def test_close_passes_that_leave_too_few_runs_do_not_lose_the_measurement():
+    found = paper.long_run(paper.model(1000, 3.3), seed=1, paths=8, relaxations=6)
+    assert 0 < found["close passes"] < 4
+    assert np.isfinite(found.D)
+    assert np.isnan(found["D of the rest"])
+
+
 def test_the_first_cycle_follows_equation_21():
     model = paper.model(25_000, 3.09)
     found = paper.first_cycle(model, paper.survivors(model, 12, seed=1, paths=256))
@@ -89,6 +97,16 @@ def test_only_a_path_that_brushes_the_centre_is_a_close_pass():
         (lambda: paper.on_cycle(paper.model(sigma=2)), "sigma above 3"),
         (lambda: paper.survivors(paper.model(10), 500, seed=1, paths=8), "all 8 runs"),
         (lambda: paper.long_run(paper.model(), seed=1, paths=8, relaxations=3), "at least 6"),
+        (lambda: paper.survivors(paper.model(10), 500, seed=1, paths=8), "Raise the system size"),
+        (
+            lambda: paper.first_cycle(SMALL, paper.survivors(SMALL, 15, seed=1, paths=7)),
+            "Raise paths",
+        ),
+        (
+            lambda: paper.first_cycle(SMALL, paper.survivors(SMALL, 5, seed=1, paths=8)),
+            "Raise duration",
+        ),
+        (lambda: paper.long_run(SMALL, seed=1, paths=7, relaxations=6), "paths or relaxations"),
     ],
 )
 def test_impossible_requests_name_their_cause(call, message):

@@ -11,7 +11,7 @@ from ..._dynamics.limit_cycle import limit_cycle
 from ..._engines.paths import Paths
 from ..._engines.simulate import simulate
 from ..._models.network import Network
-from ..._series.phase_diffusion import PhaseDiffusion, phase_diffusion
+from ..._series.phase_diffusion import _PIECES, PhaseDiffusion, phase_diffusion
 from ._model import EVERY, on_cycle, polar
 from ._theory import theory
 
@@ -53,7 +53,10 @@ def survivors(
     last_counts = runs.values[:, -1]  # no species comes back, so the end tells
     alive = (last_counts > 0).all(axis=0)
     if not alive.any():
-        raise NoCycleError(f"all {paths} runs of {model!r} died out. Raise N, or lower sigma")
+        raise NoCycleError(
+            f"all {paths} runs of {model!r} died out. "
+            "Raise the system size N, or lower the attack rate sigma"
+        )
     return dataclasses.replace(runs, values=runs.values[:, :, alive])
 
 
@@ -108,6 +111,14 @@ def first_cycle(model: Network, runs: Paths) -> PhaseDiffusion:
     0.0033 ± 0.0013
     """
     cycle = limit_cycle(model)
+    if (count := runs["R"].shape[1]) < _PIECES:
+        raise ValueError(
+            f"a standard error needs {_PIECES} runs that survive, not {count}. Raise paths"
+        )
+    if runs.t[-1] - runs.t[0] + EVERY <= cycle.period:
+        raise ValueError(
+            f"the runs end within the first cycle. Raise duration above {cycle.period:.4g}"
+        )
     # Tabulate the cycle's angle, with two turns to spare on each side for runs that stray.
     turns = np.linspace(-2, 3, 1001)
     counts = pd.DataFrame(cycle.at(turns * cycle.period).T, columns=["R", "F"])
@@ -122,7 +133,8 @@ def long_run(model: Network, *, seed: Seed, paths: int, relaxations: float) -> p
 
     Each run lasts so many relaxation times, of which the first is discarded. The slope is fitted
     over lags of two to four relaxation times, or periods if those are longer. D counts all the
-    `survivors`. "D of the rest" leaves out those with `close_passes`, if they are under half.
+    `survivors`. "D of the rest" leaves out those with `close_passes`, if they are under half
+    and enough runs remain.
 
     Parameters
     ----------
@@ -154,13 +166,20 @@ def long_run(model: Network, *, seed: Seed, paths: int, relaxations: float) -> p
     runs = survivors(model, relaxations * unit, seed=seed, paths=paths, burn_in=unit)
     phase = polar(model, runs)[0]
     window = (2 * unit, 4 * unit)
+    # A standard error needs several stretches of the runs, each longer than the longest lag.
+    least_runs = math.ceil(_PIECES / (len(phase) // (round(window[1] / EVERY) + 1)))
+    if phase.shape[1] < least_runs:
+        raise ValueError(
+            f"a standard error needs {least_runs} runs of this length that survive, "
+            f"not {phase.shape[1]}. Raise paths or relaxations"
+        )
     found = phase_diffusion(runs.t, phase, window=window)
     measured = dict(zip(["D", "se", "low", "high"], found, strict=True))
 
     close = close_passes(phase)
     if not close.any():
         rest = found.value
-    elif close.mean() < 0.5:
+    elif close.mean() < 0.5 and (~close).sum() >= least_runs:
         rest = phase_diffusion(runs.t, phase[:, ~close], window=window).value
     else:
         rest = math.nan
