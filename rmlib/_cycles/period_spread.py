@@ -53,7 +53,10 @@ def period_spread(cycles: pd.DataFrame, *, lags: int = 3) -> pd.DataFrame:
     batches = min(len(cycles) // shortest_batch, _MOST_BATCHES)
     if batches < _FEWEST_BATCHES:
         needed = _FEWEST_BATCHES * shortest_batch
-        raise ValueError(f"lags = {lags} needs {needed} cycles, not {len(cycles)}")
+        raise ValueError(
+            f"the long-run sd, with {lags} lags, needs {needed} cycles, not {len(cycles)}. "
+            "Simulate more cycles"
+        )
 
     if cycles.duplicated(["path", "cycle"]).any():
         cycles = cycles.assign(path=_paths_of_batches(cycles))
