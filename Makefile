@@ -6,65 +6,66 @@
 # make portable  nbval on one thread, with no processor-specific code
 # make site      write the book to build/site, from the stored notebooks
 # make bench     time rmlib beside its peers
+# make pins      write constraints.txt, and check that it gives wheels everywhere
 # PAPER=rubin2021 narrows figures, refresh and the nbval runs.
+# PYTHON=python3.13 chooses the Python from which .venv is made.
 
 PYTHON ?= $(if $(filter Windows_NT,$(OS)),python,python3)
 PAPER ?=
 NOTEBOOKS ?= notebooks/$(PAPER)
 
-VENV := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)/python
+INSTALL := $(PYTHON) .ci/install.py $(if $(filter file,$(origin PYTHON)),,--asked)
+VENV := "$(shell $(INSTALL) --where)"
 RMLIB := $(VENV) -m rmlib
 NARROW := $(if $(PAPER),--paper $(PAPER))
-AS_ROOT = $(if $(filter 0,$(shell id -u)),--allow-root)
-INSTALL := $(VENV) -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 PYTEST := $(VENV) -m pytest --quiet --numprocesses 2 --dist loadscope
-NBVAL := $(PYTEST) --nbval --nbval-current-env -o faulthandler_timeout=0
-PORTABLE := NUMBA_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 NUMBA_CPU_NAME=generic \
-	OPENBLAS_CORETYPE=Nehalem NPY_DISABLE_CPU_FEATURES="X86_V3 X86_V4 AVX512_ICL AVX512_SPR"
+NBVAL := $(PYTEST) --nbval --nbval-current-env --nbval-kernel-startup-timeout 600 \
+	-o faulthandler_timeout=0
+PLAIN_X86 := OPENBLAS_CORETYPE=Nehalem NPY_DISABLE_CPU_FEATURES="X86_V3 X86_V4 AVX512_ICL AVX512_SPR"
+PORTABLE = NUMBA_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 NUMBA_CPU_NAME=generic \
+	$(if $(filter x86_64,$(shell uname -m)),$(PLAIN_X86))
 PORTABLE_SAMPLE := $(wildcard notebooks/rubin2021/table[13]_* notebooks/*/fig03_*)
 
-.PHONY: figures test check lint lab refresh portable site bench
+.PHONY: figures test check lint lab refresh portable site bench pins install
+.NOTPARALLEL:
 
-figures: .venv/rmlib.stamp
+figures: install
 	@$(RMLIB) figures $(NARROW)
 
-refresh: .venv/rmlib.stamp
+refresh: install
 	@$(RMLIB) refresh $(NARROW)
 
-lab: .venv/rmlib.stamp
-	$(VENV) -m jupyterlab $(AS_ROOT) --notebook-dir=. notebooks/start_here.ipynb
+lab: install
+	@$(RMLIB) lab
 
-check: .venv/rmlib.stamp
+check: install
 	$(RMLIB) check
 
-lint: .venv/test.stamp
-	$(VENV) -m ruff check .
-	$(VENV) -m ruff format --check .
+lint: install-test
+	$(VENV) -m ruff check . $(wildcard .ci/*.py)
+	$(VENV) -m ruff format --check . $(wildcard .ci/*.py)
 	$(VENV) -m mypy
+	$(VENV) -m mypy --no-explicit-package-bases $(wildcard .ci/*.py)
 
 test: lint check site
 	$(PYTEST) tests
 	$(NBVAL) $(NOTEBOOKS)
 	$(PORTABLE) $(NBVAL) $(PORTABLE_SAMPLE)
 
-portable: .venv/test.stamp
+portable: install-test
 	$(PORTABLE) $(NBVAL) $(NOTEBOOKS)
 
-site: .venv/site.stamp
+site: install-site
 	@$(VENV) -m docs.site
 
-bench: .venv/bench.stamp
+bench: install-bench
 	$(VENV) -m benchmarks
 
-.venv/rmlib.stamp: pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("rmlib needs Python 3.11 or later: make PYTHON=python3.11")'
-	@echo "Installing the pinned packages in .venv"
-	@$(VENV) -m pip --version >/dev/null 2>&1 || $(PYTHON) -m venv .venv \
-		|| { echo "Python could not make .venv. On Debian or Ubuntu: apt install python3-venv"; exit 1; }
-	@$(INSTALL) --editable .
-	@touch $@
+pins: install-pins
+	$(VENV) .ci/pins.py $(UPGRADE)
 
-.venv/%.stamp: .venv/rmlib.stamp
-	@echo "Installing the $* packages in .venv"
-	@$(INSTALL) --editable ".[$*]"
-	@touch $@
+install:
+	@$(INSTALL)
+
+install-%:
+	@$(INSTALL) $*

@@ -1,6 +1,5 @@
 """Ctrl-C ends simulations that would otherwise run for years."""
 
-import os
 import signal
 import threading
 
@@ -23,7 +22,7 @@ def test_an_interrupt_arrives_and_leaves_no_thread_running(kind, threads):
     for model in (MODEL, MODEL.as_network(100)):  # compile first
         rmlib.simulate_cycles(model, 1, seed=1)
     before = set(threading.enumerate())
-    timer = threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT])
+    timer = threading.Timer(0.5, signal.raise_signal, [signal.SIGINT])
     with pytest.raises(KeyboardInterrupt):
         timer.start()
         ENDLESS[kind](seed=1, paths=300, threads=threads)
