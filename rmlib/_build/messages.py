@@ -55,7 +55,7 @@ def _about_advice(text: str, notebook: Notebook) -> list[str]:
 def describe_failure(cause: str, kept: Path, parameters: dict[str, Any]) -> str:
     """Say in which cell the notebook `kept` stopped and why, and which `parameters` to suspect."""
     cells = [c for c in Notebook(kept).cells("code") if c["source"] and not is_injected(c)]
-    if not cells:
+    if not any("execution" in cell["metadata"] for cell in cells):
         return f"did not start: {cause}"
     done = [_finished(cell) for cell in cells]
     index = done.index(False) if False in done else len(cells) - 1

@@ -23,11 +23,16 @@ def is_untouched(path: Path, recorded: str | None) -> bool:
 
 
 def would_change(path: Path, content: bytes) -> bool:
-    """Whether there is a file, with neither this `content` nor a picture that looks the same."""
+    """Whether there is a file, with neither this `content` nor a picture that looks the same.
+
+    Line ends do not count, since git may have changed them.
+    """
     if not path.exists():
         return False
     old = path.read_bytes()
-    return old != content and not (path.suffix == ".png" and same_picture(old, content))
+    if path.suffix == ".png":
+        return old != content and not same_picture(old, content)
+    return old.replace(b"\r\n", b"\n") != content.replace(b"\r\n", b"\n")
 
 
 def replace(path: Path, content: bytes, recorded: str | None, folder: Path) -> str:

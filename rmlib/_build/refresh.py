@@ -40,7 +40,7 @@ def refresh(notebook: Notebook, run: Path) -> bool:
             if "execution_count" in holder:
                 holder["execution_count"] = count
     content = (nbformat.writes(stored) + "\n").encode()
-    changed = content != before
+    changed = content != before.replace(b"\r\n", b"\n")
     if changed:
         write_atomically(notebook.path, content)
     return changed

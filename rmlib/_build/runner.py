@@ -22,11 +22,13 @@ from .._notebook.catalog import HOME, Notebook, is_checkout, library
 from . import recorder
 from .messages import describe_failure, print_warnings
 from .parameters import as_source, defaults, is_injected
+from .scratch import scratch_folder
 
 if TYPE_CHECKING:
     from .forking import Server
 
 _LONGEST_SOCKET_FOLDER = 90  # bytes: a socket's whole path may have only about 100
+_LONGEST_START = 900  # seconds: a first start on a slow disk, with a virus scanner, takes minutes
 _SCHEME = "rmlib:"  # papermill gives a path that begins so to `_Saver`
 
 
@@ -66,7 +68,7 @@ class _Saver:
 
     @staticmethod
     def write(text: str, path: str) -> None:
-        Path(path.removeprefix(_SCHEME)).write_text(text, encoding="utf-8")
+        write_atomically(Path(path.removeprefix(_SCHEME)), text.encode())
 
     @staticmethod
     def pretty_path(path: str) -> str:
@@ -87,17 +89,16 @@ def run_jobs(jobs: Sequence[Job], folder: Path, at_once: int = 1) -> None:
     def run(job: Job) -> None:
         if not stop.is_set():
             try:
-                finished = _execute(job, folder, Path(scratch), server)
+                finished = _execute(job, folder, scratch, server)
                 with collecting:
                     job.collect(finished)
             except BaseException:
                 stop.set()
                 raise
 
-    (folder / "build").mkdir(exist_ok=True)
     with (
         _termination_as_ctrl_c(),
-        tempfile.TemporaryDirectory(dir=folder / "build", prefix=".running-") as scratch,
+        scratch_folder(folder / "build") as scratch,
         server_for(len(jobs), _environment(), mark=f"--ipython-dir={scratch}") as server,
         ThreadPoolExecutor(at_once) as pool,
     ):
@@ -184,6 +185,7 @@ def _attempt(
             kernel_name="rmlib",
             kernel_manager_class=_kernel_manager(command, start, server, sockets.name),
             progress_bar=False,
+            start_timeout=_LONGEST_START,
             shutdown_kernel="immediate",
         )
         # papermill takes sys.exit() for success.
@@ -191,8 +193,10 @@ def _attempt(
         failure = "SystemExit: the notebook ended itself early" if has_exited else ""
     except papermill.PapermillExecutionError as error:
         failure = f"{error.ename}: {error.evalue}"
-    except RuntimeError:
-        failure = "the kernel died"
+    except RuntimeError as error:
+        is_slow = "didn't respond" in str(error)  # jupyter_client has no class for this error
+        slow = f"the kernel was not ready after {_LONGEST_START} s. Try again, with --jobs 1"
+        failure = slow if is_slow else "the kernel died"
     finally:
         sockets.cleanup()
     return Run(code, copy.path, results, log, time.monotonic() - began), failure
@@ -264,7 +268,7 @@ def _found_only_from(folder: Path, start: Path, failure: str) -> str:
     return ""
 
 
-def _end_kernels(scratch: str) -> None:
+def _end_kernels(scratch: Path) -> None:
     """Kernels run in sessions of their own, so the terminal's Ctrl-C does not reach them."""
     processes = []
     for child in psutil.Process().children(recursive=True):

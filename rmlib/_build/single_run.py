@@ -2,9 +2,6 @@
 
 import itertools
 import re
-import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +10,7 @@ from .._notebook.catalog import Catalog, Notebook
 from . import ownership
 from .parameters import as_run, as_source, defaults
 from .runner import Job, Run, run_jobs
+from .scratch import lock
 
 _LONGEST_NAME = 60  # characters, for the parameters in the name of a folder
 
@@ -34,7 +32,7 @@ def run_into(
     record = folder / "build" / "runs" / f"{key}.json"
 
     def collect(run: Run) -> None:
-        with _alone(record.with_name(".lock")):  # runs in two terminals may finish at once
+        with lock(folder / "build"):  # runs in two terminals may finish at once
             if output is None and _is_executed(copy):
                 _move_aside_if_other(Notebook(copy), Notebook(run.executed))
             write(run)
@@ -59,16 +57,6 @@ def run_into(
         ownership.write_record(record, digests)
 
     run_jobs([Job(notebook, collect, parameters)], folder)
-
-
-@contextmanager
-def _alone(lock: Path) -> Iterator[None]:
-    """SQLite has Python's only file lock that works on every system, and ends with its process."""
-    lock.parent.mkdir(parents=True, exist_ok=True)
-    with closing(sqlite3.connect(lock, timeout=60)) as connection:
-        with suppress(sqlite3.OperationalError):  # some network drives have no locks
-            connection.execute("BEGIN EXCLUSIVE")
-        yield
 
 
 def _is_executed(path: Path) -> bool:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from .. import __version__
 from .._build.build import build
+from .._build.lab import launch, unpack
 from .._build.parameters import convert, defaults
 from .._build.single_run import run_into
 from .._build.stamps import executed_copy
@@ -52,6 +53,9 @@ def _parser() -> argparse.ArgumentParser:
     cycles.add_arguments(add("cycles", cycles.run, "measure the cycles in a file"))
     listing = add("list", _list, "list the notebooks and their parameters")
     refresh = add("refresh", _refresh, "write figures/, and store changed outputs in notebooks/")
+    lab = add("lab", _lab, "open the notebooks in JupyterLab, first copying them here if need be")
+    lab.add_argument("--no-browser", action="store_true", help="only print the address")
+    lab.add_argument("--port", type=int, help="by default, 8888 or the next that is free")
     add("check", _check, "compare figures/ and the prose with the stored notebooks, running none")
     for subparser in (figures, listing, refresh):
         subparser.add_argument("notebooks", nargs="*", metavar="NOTEBOOK", help="by default, all")
@@ -126,6 +130,13 @@ def _check(arguments: argparse.Namespace) -> int:
     faults, summary = check(Path.cwd())
     print(*faults, summary, sep="\n", file=sys.stderr if faults else sys.stdout)
     return 1 if faults else 0
+
+
+def _lab(arguments: argparse.Namespace) -> None:
+    options = ["--no-browser"] if arguments.no_browser else []
+    options += [] if arguments.port is None else [f"--port={arguments.port}"]
+    unpack(Path.cwd())
+    launch(Path.cwd(), options)
 
 
 def _list(arguments: argparse.Namespace) -> None:

@@ -54,6 +54,7 @@ def test_a_failure_names_the_cell_writes_nothing_and_the_next_run_resumes(folder
     assert "Running 1 of 2" in capsys.readouterr().out
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot send Ctrl-C to one process alone")
 def test_ctrl_c_names_the_cell_and_writes_nothing(folder):
     write_notebook(folder, "fig01_a", "Path('started').touch()\nwhile True: pass", "'never'")
     command = [sys.executable, "-m", "rmlib", "figures"]

@@ -11,6 +11,7 @@ import tomllib
 import zipfile
 from pathlib import Path
 
+import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.specifiers import SpecifierSet
@@ -24,42 +25,68 @@ def read(path):
 
 
 PROJECT = tomllib.loads(read("pyproject.toml"))["project"]
-PINS = {
-    canonicalize_name(name): version
-    for name, version in re.findall(r"^([\w.-]+)==(\S+)", read("constraints.txt"), re.MULTILINE)
-}
+ALL_PINS = [Requirement(line) for line in read("constraints.txt").splitlines() if line[0] != "#"]
 
 
-def test_pyproject_gives_lower_bounds_that_the_pins_meet():
-    extras = PROJECT["optional-dependencies"]
-    for needed in map(Requirement, [*PROJECT["dependencies"], *extras["dask"]]):
-        assert [bound.operator for bound in needed.specifier] == [">="], needed
-    for group in [PROJECT["dependencies"], *extras.values()]:
+def pins(**machine):
+    """The version of each package on this machine, or on one that differs from it as given."""
+    chosen = [pin for pin in ALL_PINS if not pin.marker or pin.marker.evaluate(machine)]
+    versions = {canonicalize_name(pin.name): next(iter(pin.specifier)).version for pin in chosen}
+    assert len(versions) == len(chosen), "a package is pinned twice"
+    return versions
+
+
+@pytest.mark.parametrize("python", ["3.11", "3.12", "3.13", "3.14", "3.15"])
+@pytest.mark.parametrize("system", ["linux x86_64", "darwin arm64", "darwin x86_64", "win32 AMD64"])
+def test_every_machine_has_one_pin_for_each_requirement_within_its_bounds(system, python):
+    platform, machine = system.split()
+    versions = pins(
+        sys_platform=platform, platform_machine=machine, python_full_version=f"{python}.0"
+    )
+    for group in [PROJECT["dependencies"], *PROJECT["optional-dependencies"].values()]:
         for needed in map(Requirement, group):
             assert (
-                needed.name == "rmlib" or PINS[canonicalize_name(needed.name)] in needed.specifier
+                needed.name == "rmlib"
+                or versions[canonicalize_name(needed.name)] in needed.specifier
             )
+
+
+def test_pyproject_gives_lower_bounds_and_every_route_uses_the_pins():
+    for needed in map(
+        Requirement, [*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["dask"]]
+    ):
+        operators = {bound.operator for bound in needed.specifier}
+        assert operators == ({">=", "<"} if needed.name == "numba" else {">="}), needed
     assert "://" not in read("constraints.txt")
-    for recipe in ["Makefile", "environment.yml", "binder/postBuild"]:
-        assert "--constraint constraints.txt" in read(recipe)
+    for recipe in [".ci/install.py", "environment.yml", "binder/postBuild"]:
+        assert re.search(r"--constraint.* .?constraints\.txt", read(recipe))
 
 
 def test_the_pins_install_on_the_python_of_debian_12():
+    for_it = pins(python_full_version="3.11.2")
     installed = importlib.metadata.distributions()
-    pinned = [each for each in installed if PINS.get(canonicalize_name(each.name)) == each.version]
+    pinned = [
+        each for each in installed if for_it.get(canonicalize_name(each.name)) == each.version
+    ]
     assert pinned
     for each in pinned:
         assert "3.11.2" in SpecifierSet(each.metadata.get("Requires-Python", "")), each.name
 
 
-def test_the_workflow_runs_the_readmes_test_command():
-    steps = yaml.safe_load(read(".github/workflows/test.yml"))["jobs"]["test"]["steps"]
-    assert re.search(rf"^{steps[-1]['run']} +# ruff", read("README.md"), re.MULTILINE)
+def test_the_workflow_runs_the_documented_commands():
+    jobs = yaml.safe_load(read(".github/workflows/test.yml"))["jobs"]
+    assert re.search(
+        rf"^{jobs['test']['steps'][-1]['run']} +# ruff", read("README.md"), re.MULTILINE
+    )
+    for step in jobs["windows"]["steps"]:
+        command = step.get("run", "").removeprefix("python").replace(" -n 2 --dist loadscope", "")
+        assert command in read("docs/installing.md")
 
 
+@pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
 def test_a_package_holds_no_file_that_git_does_not_track(tmp_path):
     tracked = ["data/lynx.csv", "notebooks/beyond/tour.ipynb"]
-    project = ["pyproject.toml", "README.md", ".ci/bundle.py", "rmlib/__init__.py"]
+    project = ["pyproject.toml", "README.md", ".ci/bundle.py", ".ci/files.py", "rmlib/__init__.py"]
     private = ["data/my_site.csv", "notebooks/beyond/.ipynb_checkpoints/tour-checkpoint.ipynb"]
     for name in [*tracked, *project, *private]:
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
