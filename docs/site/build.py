@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import sources
+from . import downloads, sources
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
@@ -30,6 +30,7 @@ def build(root: Path, target: Path) -> None:
         except ValueError as error:
             raise SiteError(error) from error
         run_sphinx(source, pages)
+        (pages / downloads.ARCHIVE).write_bytes(downloads.archive(root))
         shutil.rmtree(target, ignore_errors=True)
         shutil.copytree(pages, target)
 

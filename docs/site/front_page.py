@@ -20,7 +20,8 @@ _PARTS = {
         "docs/scorecard.md": "How a verdict is reached",
     },
     "Guides": {
-        "README.md": "Install and run",
+        "docs/installing.md": "Install and run",
+        "README.md": "The project in brief",
         "docs/your-model.md": "Your model",
         "docs/your-data.md": "Your data",
         "docs/fitting.md": "Fitting",
@@ -43,8 +44,8 @@ _NEXT = f"""\
 - **To check a paper,** open [the scorecard]({SCORECARD}). Each row that differs leads to its
   notebook and to [the reason](docs/differences.md).
 - **To go further,** see what lies [beyond the papers](notebooks/{BEYOND}/README.md).
-- **To do work of your own,** [install rmlib](README.md), the library behind these pages. Then bring
-  [your model](docs/your-model.md) or [your data](docs/your-data.md), or
+- **To do work of your own,** [install rmlib](docs/installing.md), the library behind these pages.
+  Then bring [your model](docs/your-model.md) or [your data](docs/your-data.md), or
   [fit the one to the other](docs/fitting.md).
 """
 

@@ -18,7 +18,7 @@ def relink(text: str, page: str, change: Change) -> str:
     """
 
     def address(link: re.Match[str]) -> str:
-        old = _destination(link, page)
+        old = destination(link[1], link[2], page)
         file, anchor = change(*old)
         if (file, anchor) == old:
             return link[0]
@@ -31,7 +31,7 @@ def quoted(text: str, page: str) -> str:
     """A passage of `page`, with links that work from any other page."""
 
     def address(link: re.Match[str]) -> str:
-        file, anchor = _destination(link, page)
+        file, anchor = destination(link[1], link[2], page)
         return f"/{quote(file)}" + (f"#{anchor}" if anchor else "")
 
     return _ADDRESS.sub(address, text)
@@ -39,12 +39,15 @@ def quoted(text: str, page: str) -> str:
 
 def linked_files(text: str, page: str) -> list[str]:
     """The files that `page` links to, each once, named from the top of the repository."""
-    return list(dict.fromkeys(_destination(link, page)[0] for link in _ADDRESS.finditer(text)))
+    return list(
+        dict.fromkeys(destination(link[1], link[2], page)[0] for link in _ADDRESS.finditer(text))
+    )
 
 
-def _destination(link: re.Match[str], page: str) -> tuple[str, str]:
-    file = posixpath.join(posixpath.dirname(page), unquote(link[1])) if link[1] else page
-    return posixpath.normpath(file).lstrip("/"), link[2] or ""
+def destination(address: str, anchor: str | None, page: str) -> tuple[str, str]:
+    """The file, named from the top of the repository, and the anchor of a link on `page`."""
+    file = posixpath.join(posixpath.dirname(page), unquote(address)) if address else page
+    return posixpath.normpath(file).lstrip("/"), anchor or ""
 
 
 def without_links(text: str) -> str:

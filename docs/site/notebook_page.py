@@ -10,17 +10,17 @@ from .book import Chapter, Essay
 from .markdown import blocks, box, escaped
 from .scorecard_page import explanations
 
-ORIGINALS = "originals"  # the folder of untouched notebooks, for the download links
+ORIGINALS = "originals"  # the folder of notebooks for the download links
 _MOST_ERRORS_IN_A_ROW = 4
 
 _HIDE_CODE = '<div><label><input type="checkbox" id="hide-code"> Hide the code</label></div>'
 _STORED = (
     "This page shows a stored run. To change a value and run all cells, "
-    "[install rmlib](/README.md), and open the notebook in JupyterLab."
+    "[install rmlib](/docs/installing.md), and open the notebook in JupyterLab."
 )
 _SLIDERS = (
     "**Sliders need a running notebook,** so this page has a picture in their place. To move them, "
-    "[install rmlib](/README.md), and open the notebook in JupyterLab."
+    "[install rmlib](/docs/installing.md), and open the notebook in JupyterLab."
 )
 
 

@@ -8,7 +8,7 @@ import nbformat
 
 from rmlib._build.ties import without_ties
 
-from . import book, chapter_page, front_page, notebook_page, reference, scorecard_page
+from . import book, chapter_page, downloads, front_page, notebook_page, reference, scorecard_page
 from .markdown import blocks, escaped, relink
 
 _UNLISTED = "---\norphan: true\nnosearch: true\n---"  # neither in the sidebar nor searched
@@ -27,9 +27,9 @@ class Sources:
         (self.folder / file).parent.mkdir(parents=True, exist_ok=True)
         (self.folder / file).write_text(text, encoding="utf-8")
 
-    def copy(self, file: str, under: str = "") -> None:
-        (self.folder / under / file).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(self.root / file, self.folder / under / file)
+    def copy(self, file: str) -> None:
+        (self.folder / file).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(self.root / file, self.folder / file)
 
     def linked(self, text: str, page: str) -> str:
         """The Markdown of `page`, with each link leading to something that the site has."""
@@ -77,6 +77,7 @@ def write(root: Path, folder: Path) -> None:
     texts = {file: read(file) for file in ["README.md", "data/README.md", *docs]}
     # The gallery repeats the notebooks' openings, so a search would find everything twice.
     texts["figures/README.md"] = blocks("---\nnosearch: true\n---", read("figures/README.md"))
+    texts[downloads.INSTALLING] = downloads.installing_page(texts[downloads.INSTALLING])
     texts["index.md"] = front_page.page(root, chapters)
     texts[scorecard_page.PAGE] = scorecard_page.page(chapters)
     texts |= {chapter.file: chapter_page.page(chapter) for chapter in chapters}
@@ -101,4 +102,4 @@ def write(root: Path, folder: Path) -> None:
                 if text := output.get("data", {}).get("text/markdown"):
                     output.data["text/markdown"] = sources.linked(text, file)
         sources.write(file, nbformat.writes(notebook))
-        sources.copy(file, under=notebook_page.ORIGINALS)
+        sources.write(f"{notebook_page.ORIGINALS}/{file}", downloads.notebook(root, file))

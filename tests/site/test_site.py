@@ -8,13 +8,15 @@ import pkgutil
 import re
 import shutil
 import subprocess
+import zipfile
 from pathlib import Path
 
 import pytest
 
 import rmlib.papers
+from docs.site import downloads
 from docs.site.build import ROOT, build
-from rmlib._notebook.catalog import BEYOND, PAPERS, notebooks
+from rmlib._notebook.catalog import BEYOND, PAPERS, Notebook, notebooks
 
 from . import faults
 
@@ -26,7 +28,9 @@ with (ROOT / "figures/scorecard.csv").open(encoding="utf-8", newline="") as file
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
-    build(ROOT, folder)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("RMLIB_SITE_URL", raising=False)
+        build(ROOT, folder)
     return faults.Site(folder)
 
 
@@ -85,10 +89,37 @@ def test_a_notebooks_page_has_its_figures_folds_and_download(site, notebook):
     assert article.select("table") == article.select(".table-wrapper > table")
 
     download, _ = site.follow(page, article.select_one(".offer a[download]")["href"])
-    assert download.read_bytes() == notebook.path.read_bytes()
+    assert Notebook(download).cells("code") == cells
+    prose = "".join(cell["source"] for cell in Notebook(download).cells("markdown"))
+    assert not re.findall(r"\]\((?!http|#)[^)\s]+\)", prose)
     assert article.select(".offer label > input#hide-code:not([checked])")
     has_sliders = notebook.item == "explorer"
     assert ("Sliders need" in article.select_one(".offer").text) == has_sliders
+
+
+def test_given_the_sites_address_every_link_in_a_download_leads_to_a_page(site, monkeypatch):
+    address = "https://example.org/book/"
+    monkeypatch.setenv("RMLIB_SITE_URL", address.rstrip("/"))
+    links = set()
+    for notebook in NOTEBOOKS:
+        text = downloads.notebook(ROOT, f"notebooks/{notebook.name}.ipynb")
+        assert f"%pip install {address}rmlib.zip" in text and "](.." not in text
+        links |= set(re.findall(rf"\]\({address}([^)#]*)#?([^)]*)\)", text))
+    assert len(links) > 100
+    for page, anchor in links:
+        assert site[page].find(id=anchor) if anchor else site[page], (page, anchor)
+    steps = downloads.installing_page((ROOT / downloads.INSTALLING).read_text(encoding="utf-8"))
+    assert steps.count(f" {address}rmlib.zip\n") == 2
+
+
+def test_the_archive_has_the_project_and_nothing_that_is_built(site):
+    page = "docs/installing.html"
+    file, _ = site.follow(page, site[page].article.select_one("a[download]")["href"])
+    with zipfile.ZipFile(file) as archive:
+        names = {name.removeprefix("rmlib/") for name in archive.namelist()}
+    needed = {"Makefile", ".ci/install.py", "rmlib/_build/build.py", "tests/build/toys.py"}
+    assert needed | {f"notebooks/{notebook.name}.ipynb" for notebook in NOTEBOOKS} <= names
+    assert not [name for name in names if re.match(r"build/|\.venv|.*\.(pyc|pdf|data\.csv)$", name)]
 
 
 def test_each_counted_row_that_differs_leads_to_its_notebook_and_its_reason(site):
