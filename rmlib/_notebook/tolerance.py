@@ -74,6 +74,14 @@ def _changed_values(old: dict[str, quotes.Value], new: dict[str, quotes.Value]) 
     ]
 
 
+def pytest_addoption(pluginmanager: Any) -> None:
+    """Keep pytest from importing all of rmlib by its own loader, as it does a plugin's package.
+
+    Programs under test would then meet another rmlib than usual: `runpy` cannot run it, for one.
+    """
+    getattr(pluginmanager.rewrite_hook, "_must_rewrite", set()).discard("rmlib")
+
+
 def pytest_runtest_setup(item: Any) -> None:
     """pytest calls this before each test, and nbval makes a test of each cell."""
     exactly = getattr(item, "compare_outputs", None)

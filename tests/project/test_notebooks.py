@@ -97,8 +97,8 @@ def test_nbval_is_told_to_pass_over_no_stored_output(notebook):
 @each_notebook
 def test_a_filter_names_its_warning_and_gives_its_reason(notebook):
     code = "\n".join(cell["source"] for cell in notebook.cells("code"))
-    for above, call in re.findall(r"(.*)\n.*warnings\.\w*filter\w*\(\s*.ignore.(.*)", code):
-        assert "#" in above + call and call.startswith(","), call
+    for above, calls in re.findall(r"(.*)\n((?: *warnings\.\w*filter.*\n)+)", code + "\n"):
+        assert "#" in above and not re.search(r"\(.ignore.\)", calls), calls
 
 
 @pytest.mark.parametrize("paper", [paper for paper in PAPERS if paper != "beyond"])

@@ -13,7 +13,9 @@ ROOT = Path(__file__).parents[2]
 PATTERNS = ["README.md", "docs/differences*.md", "notebooks/*/README.md", "notebooks/*.ipynb"]
 FILES = [path for each in [*PATTERNS, "notebooks/[a-z]*/*.ipynb"] for path in ROOT.glob(each)]
 # Code, displayed equations, headings, identifiers and versions quote no result.
-EXEMPT = r"```.*?```|`[^`\n]*`|\$\$.*?\$\$|^#[^\n]*|(arXiv|doi):\S+|(Python|version) [\d.]+"
+EXEMPT = (
+    r"```.*?```|`[^`\n]*`|\$\$.*?\$\$|^#[^\n]*|(arXiv|doi):\S+|(Python|version) [\d.]+( to [\d.]+)?"
+)
 
 
 def untied(text):
