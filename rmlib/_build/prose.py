@@ -9,7 +9,7 @@ import json
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .._files import shown, write_atomically
@@ -21,9 +21,10 @@ from . import stored, ties
 from .parameters import defaults
 from .ties import Quotation
 
-GIVEN = "given"  # the name for a number that is no result, such as a cut-off that we chose
+GIVEN = "given"  # the name for a number that is no result, such as the level of an interval
 
 _SOURCE = re.compile(r"([^\s:]+/[^\s:]+): (.*)")  # as in "rubin2021/table2: case 3: sd"
+_CUT_OFF = re.compile(r"Test: .*? is (?:above|below|between \S+ and) (\S+)\.(?: |$)")
 _TAKEN_FROM = "from "
 _DEFINES = "defines "
 _PUBLISHED = "published "
@@ -77,6 +78,9 @@ class Values:
         """Where names clash, a quoted value comes before a parameter, and that before a row."""
         outputs = stored.read(notebook)
         values = {row["quantity"]: Value(row["ours"], _error(row)) for row in outputs.rows}
+        for row in outputs.rows:
+            if cut_off := _CUT_OFF.match(row["note"]):
+                values[f"cut-off {row['quantity']}"] = Value(cut_off[1])
         values |= _tally(outputs.rows)
         for name, value in defaults(notebook).items():
             items = enumerate(value) if isinstance(value, list | tuple) else []
@@ -137,12 +141,16 @@ def update(catalog: Catalog) -> list[str]:
         texts = _texts(path)
         updated = []
         for text in texts:
-            changes: dict[tuple[int, int], str] = {}
-            for mismatch in _mismatches(list(ties.quotations(text)), source, values):
-                changes |= mismatch.mending
-                outcome = " It was updated." if mismatch.mending else ""
-                messages.append(_message(path, text, mismatch, outcome))
+            mismatches = list(_mismatches(list(ties.quotations(text)), source, values))
+            changes = {span: new for each in mismatches for span, new in each.mending.items()}
             updated.append(ties.replaced(text, changes))
+            for mismatch in mismatches:
+                growth = sum(
+                    len(new) - (b - a) for (a, b), new in changes.items() if a < mismatch.position
+                )
+                moved = replace(mismatch, position=mismatch.position + growth)
+                outcome = " It now reads:" if mismatch.mending else ""
+                messages.append(_message(path, updated[-1], moved, outcome))
         if updated != texts:
             _write(path, updated)
     return messages
@@ -176,13 +184,22 @@ def _compare(quotation: Quotation, value: Value) -> Iterator[_Mismatch]:
         advice = f"outside its range of {low:g} to {high:g}. Rewrite the words and the range."
         if not low <= float(value.number) <= high:
             yield _Mismatch(position, f"{name} is {value}, {advice}", {})
+        elif number and ties.breaks_bound(number, float(value.number)):
+            yield _Mismatch(
+                position, f"{name} is {value}, which is beyond {quoted}. Reword it.", {}
+            )
         elif number and not low <= float(ties.stated(number)) <= high:
             yield _Mismatch(position, f"{name} is {value}, but {quoted} is {advice}", {})
     elif number and number["se"] and not value.se:
         problem = f"the text has {quoted}, but {name} has no error. Quote it as (value, se)."
         yield _Mismatch(position, problem, {})
     elif number and (mending := ties.rewriting(number, value)):
-        yield _Mismatch(position, f"the text has {quoted}, but {name} is {value}.", mending)
+        problem = f"the text has {quoted}, but {name} is {value}."
+        if ties.stands_alone(number):
+            yield _Mismatch(position, problem, mending)
+        else:
+            advice = "That is a part of a longer number, so mend it by hand."
+            yield _Mismatch(position, f"{problem} {advice}", {})
 
 
 def _is_finite(text: str) -> bool:

@@ -72,7 +72,7 @@ def _move_aside_if_other(earlier: Notebook, latest: Notebook) -> None:
     changes = [f"{name}={value}" for name, value in old.items() if value != usual.get(name)]
     description = " ".join(changes) or "defaults"
     folder = earlier.path.parent
-    ending = re.sub(r"[^\w.=+-]+", "_", description)[:_LONGEST_NAME].strip("._")
+    ending = re.sub(r"[^\w.=+-]+", "_", description.replace("'", ""))[:_LONGEST_NAME].strip("._")
     name = f"{folder.name}_{ending}"
     names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
     aside = next(folder.with_name(name) for name in names if not folder.with_name(name).exists())

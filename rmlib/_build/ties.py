@@ -12,12 +12,13 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import takewhile
 
 from .._notebook.quotes import Value
 
-_TIE = re.compile(r"<!--=(.*?)-->", re.DOTALL)
+_TIE = re.compile(r"<!-- ?=(.*?)-->", re.DOTALL)
 # A tie that stands alone takes its line with it.
-_TIE_OR_ITS_LINE = re.compile(r"^<!--=[^\n>]*-->\n\n?|<!--=.*?-->", re.DOTALL | re.MULTILINE)
+_TIE_OR_ITS_LINE = re.compile(r"^<!-- ?=[^\n>]*-->\n\n?|<!-- ?=.*?-->", re.DOTALL | re.MULTILINE)
 _EXAMPLES = re.compile(r"^```.*?^```|`[^`\n]*`", re.DOTALL | re.MULTILINE)
 _UNSEEN = re.compile(r"<!--.*?-->|(?<=\])\([^)]*\)", re.DOTALL)  # comments, and links' addresses
 _RANGE = re.compile(r"(.+) in (-?[\d.]+(?:e-?\d+)?) to (-?[\d.]+(?:e-?\d+)?)")
@@ -28,15 +29,23 @@ _WORDS = (  # each at the position of its value
 )
 _COUNTS = _WORDS.split()
 _MULTIPLES = {"twice": Decimal(2), "half": Decimal("0.5")}
-_DIGITS = r"(?:\d+(?:(?:,|\{,\})\d{3}(?!\d))*(?:\.\d+)?)"
+_DIGITS = r"(?:\d+(?:(?:,|\{,\})\d{3}(?!\d))*(?:\.\d+)?|\.\d+)"
 _POWER = r"10\^(?:\{-?\d+\}|\d)"
+_PERCENT = r"(?:\\?[\s,]?\\?%|\s+per ?cent\b)"
 _NUMBER = re.compile(
     rf"(?<![\w.])(?P<power>{_POWER})"
-    rf"|(?<![\w.])(?P<value>[-−]?{_DIGITS})"
-    rf"(?:\s*(?:±|\\pm)\s*(?P<se>{_DIGITS}))?"
+    rf"|(?<![\w.^])(?P<value>[-−+]?{_DIGITS})"  # not the 2 of x^2
+    rf"(?:\s*(?:±|\\pm|\+/-)\s*(?P<se>{_DIGITS}))?"
     rf"(?P<exponent>e-?\d+|\s*\\times\s*{_POWER})?"
-    r"(?P<percent>\\?%|(?=\s*(?:to|and|or|–)\s*[\d.]+%))?"  # both of "1 to 3%" are percentages
+    rf"(?P<percent>{_PERCENT}|(?=\s*(?:to|and|or|–|-)\s*[\d.]+{_PERCENT}))?"  # as in "1 to 3%"
     rf"|\b(?P<word>(?i:{'|'.join([*_COUNTS, *_MULTIPLES])}))(?=\b|fold)"
+)
+# What shows a match to be only a part of a number, as in 1/2, 0,5, 10 000, twenty-one or 3rd.
+_BEFORE_A_PART = re.compile(r"(\d[/,\s]|×\s*|ty-|[_^]\{)\Z")
+_AFTER_A_PART = re.compile(r"[⁻⁰¹²³⁴-⁹]|(st|nd|rd|th)\b|/\d")
+_BOUND = re.compile(
+    r"\b(?:(?P<upper>under|below|less than|at most|within)|over|above|more than|at least)\s\$?\Z",
+    re.IGNORECASE,
 )
 _UNIT = re.compile(
     r"[\s$*`\]]*(times|-?fold|million)?\s*"
@@ -80,8 +89,9 @@ def quotations(text: str) -> Iterator[Quotation]:
     for tie in _TIE.finditer(source):
         names = [name.strip() for name in tie[1].split(";")]
         paragraph = source.rfind("\n\n", 0, tie.start()) + 1
-        found = list(_NUMBER.finditer(visible, max(paragraph, after_last_tie), tie.start()))
-        after_last_tie = tie.end()
+        later = _NUMBER.finditer(visible, max(paragraph, after_last_tie))
+        found = _before(tie.start(), later)
+        after_last_tie = tie.end() + source.startswith("-", tie.end())  # that is a dash, no sign
         if names[0].startswith("from "):
             yield Quotation(names[0], tie.start())
         elif fault := _fault(tie, visible[paragraph : tie.start()]):
@@ -97,10 +107,31 @@ def quotations(text: str) -> Iterator[Quotation]:
                 yield _quotation(name, tie.start(), number)
 
 
+def _before(position: int, found: Iterator[re.Match[str]]) -> list[re.Match[str]]:
+    return list(takewhile(lambda number: number.start() < position, found))
+
+
 def _quotation(name: str, position: int, number: re.Match[str] | None) -> Quotation:
     if ranged := _RANGE.fullmatch(name):
         return Quotation(ranged[1], position, number, (float(ranged[2]), float(ranged[3])))
     return Quotation(name, position, number)
+
+
+def _just_before(pattern: re.Pattern[str], number: re.Match[str]) -> re.Match[str] | None:
+    return pattern.search(number.string, max(0, number.start() - 12), number.start())
+
+
+def stands_alone(number: re.Match[str]) -> bool:
+    """Only such a number is safe to rewrite."""
+    is_followed = _AFTER_A_PART.match(number.string, number.end())
+    return not (is_followed or _just_before(_BEFORE_A_PART, number))
+
+
+def breaks_bound(number: re.Match[str], value: float) -> bool:
+    """Whether the text has the like of "under 1%" or "more than twice", and the value is not."""
+    if bound := _just_before(_BOUND, number):
+        return value > stated(number) if bound["upper"] else value < stated(number)
+    return False
 
 
 def _fault(tie: re.Match[str], before: str) -> str:
@@ -117,7 +148,7 @@ def _fault(tie: re.Match[str], before: str) -> str:
 
 def _without_examples(text: str) -> str:
     """A tie in code is an example of one. Every character keeps its position."""
-    return _EXAMPLES.sub(lambda code: _blank(code) if "<!--=" in code[0] else code[0], text)
+    return _EXAMPLES.sub(lambda code: _blank(code) if _TIE.search(code[0]) else code[0], text)
 
 
 def _visible(text: str) -> str:
@@ -151,11 +182,20 @@ def rewriting(number: re.Match[str], value: Value) -> dict[tuple[int, int], str]
         is_count = word.lower() in _COUNTS and 0 <= round(actual) != stated(number)
         new = _COUNTS[round(actual)] if is_count and actual <= 20 else f"{float(actual):.2g}"
         return {number.span(): new.capitalize() if word.istitle() else new}
+    changes = _in_digits(number, value, _scale(number))
+    if changes and number["exponent"] and actual:  # a new value may need a new power of ten
+        changes = _in_digits(number, value, Decimal(10) ** actual.adjusted())
+        power = re.sub(r"(?<=\^)\d$", r"{\g<0>}", number["exponent"])
+        changes[number.span("exponent")] = re.sub(r"-?\d+(?=\}?$)", str(actual.adjusted()), power)
+    return changes
+
+
+def _in_digits(number: re.Match[str], value: Value, scale: Decimal) -> dict[tuple[int, int], str]:
     changes = {}
     for part, true in (("value", value.number), ("se", value.se)):
         if number[part] is None:
             continue
-        scaled = Decimal(true) / _scale(number)
+        scaled = Decimal(true) / scale
         places = _places(number[part])
         # The value was rounded when it was stored, so at a half either neighbour may be right.
         if abs(scaled - _decimal(number[part])) > Decimal(10) ** -places / 2:
@@ -174,7 +214,8 @@ def _in_the_style_of(number: re.Match[str], part: str, value: Decimal, is_rounde
     separator = "{,}" if "{,}" in old else "," if "," in old else ""
     is_code = sum(number.string.count(mark, 0, number.start()) for mark in "$`") % 2
     minus = "-" if is_code or old.startswith("-") else "−"
-    return f"{value:z,.{places}f}".replace(",", separator).replace("-", minus)
+    sign = "+" if old.startswith("+") else "-"
+    return f"{value:{sign}z,.{places}f}".replace(",", separator).replace("-", minus)
 
 
 def _decimal(text: str) -> Decimal:

@@ -56,7 +56,8 @@ def _limits(axis: Any) -> tuple[float, float]:
     axes = axis.axes
     follow_the_layout = axes.get_adjustable() == "datalim" and axes.get_aspect() != "auto"
     ends = axis.get_data_interval() if follow_the_layout else axis.get_view_interval()
-    low, high = _on_scale(axis, np.array(ends, float))
+    is_second_scale = hasattr(axes, "set_functions")  # whose scale leads back to the first's
+    low, high = ends if is_second_scale else _on_scale(axis, np.array(ends, float))
     return _as_range(low, high)
 
 

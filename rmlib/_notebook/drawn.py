@@ -25,14 +25,24 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Patch, StepPatch
 from matplotlib.quiver import Quiver
 from matplotlib.text import Annotation, Text
-from matplotlib.transforms import AffineDeltaTransform
+from matplotlib.transforms import AffineDeltaTransform, IdentityTransform
 
 from .._checks import Array
 
 Columns = dict[str, Any]  # arrays of one length, or single numbers that hold for every point
 
 _NAMED_TICKS = (ticker.FixedFormatter, ticker.FuncFormatter, StrCategoryFormatter)
-_LOOK = ["color", "facecolor", "edgecolor", "linestyle", "marker", "markerfacecolor", "drawstyle"]
+_LOOK = [
+    "color",
+    "facecolor",
+    "edgecolor",
+    "linestyle",
+    "marker",
+    "markerfacecolor",
+    "drawstyle",
+    "hatch",
+    "alpha",
+]
 
 
 @dataclass(frozen=True)
@@ -100,9 +110,11 @@ def _panel(axes: Any) -> Panel:
             texts += _entries(child)
     for table in axes.tables:
         texts += [cell.get_text().get_text() for cell in table.get_celld().values()]
+    for artist in axes.artists:  # such as a box of text, a scale bar, or the key to arrows
+        texts += [text.get_text() for text in getattr(artist, "text", artist).findobj(Text)]
     is_colour_bar = axes.get_label() == "<colorbar>"  # its scale is drawn, but no data
-    series = [] if is_colour_bar else [*_all_series(axes), *_tick_labels(each_axis)]
-    return Panel(title, texts, each_axis, series)
+    series = [] if is_colour_bar else list(_all_series(axes))
+    return Panel(title, texts, each_axis, [*series, *_tick_labels(each_axis)])
 
 
 def _plain(text: str) -> str:
@@ -153,8 +165,8 @@ def _look(artist: Any) -> str:
         if name.endswith("color"):
             with suppress(ValueError):  # an artist need not have each kind of colour
                 look.append(str((colors.to_rgba_array(value) * 255).round().astype(int).tolist()))
-        elif isinstance(value, str):
-            look.append(value)
+        elif isinstance(value, str | int | float):
+            look.append(value if isinstance(value, str) else f"{value:.3g}")
     return " ".join(look)
 
 
@@ -216,6 +228,8 @@ def _points(xy: Any, transform: Any, axes: Any) -> Columns:
     xy = _floats(xy).reshape(-1, 2)
     if axes.name == "3d":
         return {"projected_x": xy[:, 0], "projected_y": xy[:, 1]}
+    if isinstance(transform, IdentityTransform) or transform == axes.figure.transFigure:
+        xy = xy[:0]  # a place on the page, as of a line to an inset, depends on the layout
     is_in_data = transform == axes.transData or isinstance(transform, AffineDeltaTransform)
     if len(xy) and not is_in_data:
         converted = axes.transData.inverted().transform(transform.transform(xy))

@@ -23,7 +23,8 @@ No citation.
 
 **Answer.** It ends at 26.6<!--= end -->, about twice<!--= end in 2 to 30 --> its middle.
 
-Its slope is $s = 13.3$<!--= slope -->, or 13.30 ± 0.10<!--= the slope -->."""
+Its slope is $s = 13.3$<!--= slope -->, or 13.30 ± 0.10<!--= the slope -->.
+That is well above 0<!--= cut-off the slope -->."""
 CODE = """\
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -86,7 +87,7 @@ def test_a_sound_companion_passes_whether_built_or_cloned_with_any_line_ends(bui
         if file.suffix != ".png":
             file.write_bytes(file.read_bytes().replace(b"\n", b"\r\n"))
     rmlib("check")
-    assert "3 files, 1 scorecard row, 7 quoted values" in capsys.readouterr().out
+    assert "3 files, 1 scorecard row, 8 quoted values" in capsys.readouterr().out
     assert not (clone / "build").exists()
 
 
@@ -160,7 +161,7 @@ def test_refresh_updates_the_prose_and_lists_what_to_reread(clone, capsys):
     edit(clone / NOTEBOOK, "slope = 13.3", "slope = 16.0")
     rmlib("refresh")
     printed = capsys.readouterr().out.partition("Reread")[2]
-    assert "It ends at 26.6." in printed and "outside its range of 2 to 30" in printed
+    assert "It ends at 32.0, about" in printed and "outside its range of 2 to 30" in printed
     assert read(clone / "README.md") == README.replace("26.6", "32.0")
     assert "$s = 16.0$<!--= slope -->, or 16.00 ± 0.10<" in read(clone / NOTEBOOK)
     assert "It ends at 32.0, about twice its middle." in read(clone / "figures/README.md")

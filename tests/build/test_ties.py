@@ -35,6 +35,15 @@ def updated(text, *values):
         ("$10^{-5}$", "1.2e-07", "$10^{-7}$"),
         (r"$3 \times 10^{-8}$", "4.1e-08", r"$4 \times 10^{-8}$"),
         ("`1e-5`", "2e-05", "`2e-5`"),
+        (r"$1.0 \times 10^2$", "3.2e-08", r"$3.2 \times 10^{-8}$"),
+        ("`1.0e-3`", "3.2e-08", "`3.2e-8`"),
+        ("12 percent", "0.372", "37 percent"),
+        ("12.0 %", "0.372", "37.2 %"),
+        ("0.99 +/- 0.01", "0.2431 ± 0.021", "0.24 +/- 0.02"),
+        (r"$1.0\,\mathrm{km}^2$", "32.8", r"$32.8\,\mathrm{km}^2$"),
+        ("+0.10", "-0.237", "−0.24"),
+        ("+0.10", "0.237", "+0.24"),
+        (".50", "0.731", "0.73"),
         ("Five rows", "6", "Six rows"),
         ("sixfold", "6.3", "sixfold"),
         ("half", "0.9", "0.9"),
@@ -47,6 +56,16 @@ def test_a_number_is_kept_if_it_is_right_and_else_rewritten_in_its_own_style(bef
 
 def test_several_names_take_as_many_numbers_and_share_a_percent_sign():
     assert updated("Of 9, by 1 to 3%<!--= a; b -->.", "0.02", "0.04") == "Of 9, by 2 to 4%."
+    assert updated("By 1<!--= a -->-3%<!-- = b -->.", "0.02", "0.04") == "By 2-4%."
+
+
+@pytest.mark.parametrize(
+    ("text", "value", "is_broken"),
+    [("Under 0.1%", 0.004, True), ("under 1%", 0.004, False), ("more than twice", 1.9, True)],
+)
+def test_a_bound_in_words_must_hold(text, value, is_broken):
+    (quotation,) = ties.quotations(f"It is {text}<!--= x in 0 to 9 -->")
+    assert ties.breaks_bound(quotation.number, value) == is_broken
 
 
 @given(st.floats(0.1, 999), st.integers(0, 3), st.integers(0, 9), st.integers(2, 8))
@@ -83,6 +102,14 @@ def test_a_range_is_also_about_the_number_just_before_it(text, number):
 )
 def test_a_tie_that_a_viewer_would_show_or_that_has_no_number_is_refused(text, fault):
     assert fault in list(ties.quotations(text))[-1].fault
+
+
+@pytest.mark.parametrize(
+    "text", ["10 000", "0,5", "1/2", "twenty-one", "3rd", "1 × 10⁻³", "$y_{0}$"]
+)
+def test_a_part_of_a_longer_number_is_not_to_be_rewritten(text):
+    part, whole = ties.quotations(f"It is {text}<!--= x -->, or 4<!--= y -->")
+    assert not ties.stands_alone(part.number) and ties.stands_alone(whole.number)
 
 
 def test_examples_and_other_comments_are_no_ties():

@@ -13,6 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.offsetbox import AnchoredText
+from mpl_toolkits.axes_grid1.inset_locator import inset_axes, mark_inset
 from nbformat import v4
 
 from rmlib._cli.main import main
@@ -56,6 +58,13 @@ DRAWINGS = {
     "text": lambda axes, y: (axes.plot(X, Y), axes.text(1, y[3], "a")),
     "inset": lambda axes, y: axes.inset_axes((0.5, 0.5, 0.4, 0.4)).plot(y),
     "twin": lambda axes, y: (axes.secondary_xaxis("top"), axes.twinx().plot(y)),
+    "second scale": lambda axes, y: axes.secondary_xaxis(
+        "top", (lambda x: x * y[3], lambda x: x / y[3])
+    ),
+    "box of text": lambda axes, y: axes.add_artist(AnchoredText(f"{y[3]:.1f}", "center")),
+    "key": lambda axes, y: axes.quiverkey(axes.quiver(X, X, X, X), 0.5, 0.5, 1, f"{y[3]:.1f}"),
+    "opacity": lambda axes, y: axes.plot(X, alpha=y[3] / 2),
+    "marked inset": lambda axes, y: (axes.plot(y), mark_inset(axes, inset_axes(axes, 1, 1), 2, 4)),
     "equal aspect": lambda axes, y: (axes.plot(X, y), axes.axis("equal")),
     "boxes": lambda axes, y: axes.boxplot(y[:, None].T),
     "polar": lambda axes, y: axes.figure.add_subplot(projection="polar").plot(X, y),
@@ -83,8 +92,8 @@ def test_one_changed_value_is_seen_but_neither_rounding_nor_fonts(draw):
         assert changes(stored, lines(draw, Y * (1 + 1e-7 * np.sin(Y)), laid_out=True)) == []
     changed = Y.copy()
     changed[3] = 1.8
-    assert changes(stored, lines(draw, changed))
-    assert len(drawn.tidy_table(record(draw, Y)))
+    assert changes(stored, lines(draw, changed, laid_out=True))
+    assert {"x", "y"} <= set(drawn.tidy_table(record(draw, Y)))
 
 
 @given(st.integers(0, 99_999), st.sampled_from([-0.0061, 0.0061]))
