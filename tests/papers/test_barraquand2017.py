@@ -29,7 +29,7 @@ def test_bazykins_noise_is_itos_and_on_the_predator_alone():
     model = barraquand2017.bazykin(sigma=0.3, K_p=0.5, c=1e-9, e=1, mu=1e-9)  # a geometric walk
     paths = rmlib.simulate(model.with_start(P=1), 2, seed=1, paths=2000, every=2, log=True)
     change = paths["P"][1] - paths["P"][0]
-    assert stats.kstest(change, "norm", (-(0.6**2), 0.6 * np.sqrt(2))).pvalue > 0.01
+    assert stats.kstest(change, stats.norm(-(0.6**2), 0.6 * np.sqrt(2)).cdf).pvalue > 0.01
     assert np.ptp(paths["N"][1]) < 1e-6
 
 
