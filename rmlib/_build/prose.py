@@ -17,7 +17,7 @@ from .._notebook import scorecard
 from .._notebook.catalog import Catalog, Notebook, data_file
 from .._notebook.quotes import Value
 from .._notebook.verdicts import VERDICTS
-from . import stored, ties
+from . import numerals, stored, ties
 from .parameters import defaults
 from .ties import Quotation
 
@@ -66,7 +66,7 @@ class Values:
             return _tally([row for notebook in own for row in stored.read(notebook).rows])
         if source and page.is_file():
             return {
-                found.name.removeprefix(_DEFINES): Value(str(ties.stated(found.number)))
+                found.name.removeprefix(_DEFINES): Value(str(numerals.stated(found.number)))
                 for found in ties.quotations(_texts(page)[0])
                 if found.name.startswith(_DEFINES) and found.number
             }
@@ -184,18 +184,18 @@ def _compare(quotation: Quotation, value: Value) -> Iterator[_Mismatch]:
         advice = f"outside its range of {low:g} to {high:g}. Rewrite the words and the range."
         if not low <= float(value.number) <= high:
             yield _Mismatch(position, f"{name} is {value}, {advice}", {})
-        elif number and ties.breaks_bound(number, float(value.number)):
+        elif number and numerals.breaks_bound(number, float(value.number)):
             yield _Mismatch(
                 position, f"{name} is {value}, which is beyond {quoted}. Reword it.", {}
             )
-        elif number and not low <= float(ties.stated(number)) <= high:
+        elif number and not low <= float(numerals.stated(number)) <= high:
             yield _Mismatch(position, f"{name} is {value}, but {quoted} is {advice}", {})
     elif number and number["se"] and not value.se:
         problem = f"the text has {quoted}, but {name} has no error. Quote it as (value, se)."
         yield _Mismatch(position, problem, {})
-    elif number and (mending := ties.rewriting(number, value)):
+    elif number and (mending := numerals.rewriting(number, value)):
         problem = f"the text has {quoted}, but {name} is {value}."
-        if ties.stands_alone(number):
+        if numerals.stands_alone(number):
             yield _Mismatch(position, problem, mending)
         else:
             advice = "That is a part of a longer number, so mend it by hand."

@@ -4,14 +4,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rmlib._build import ties
+from rmlib._build import numerals, ties
 from rmlib._notebook.quotes import Value, as_value
 
 
 def updated(text, *values):
     changes = {}
     for quotation, value in zip(ties.quotations(text), values, strict=True):
-        changes |= ties.rewriting(quotation.number, Value(*value.split(" ± ")))
+        changes |= numerals.rewriting(quotation.number, Value(*value.split(" ± ")))
     return ties.without_ties(ties.replaced(text, changes))
 
 
@@ -65,7 +65,7 @@ def test_several_names_take_as_many_numbers_and_share_a_percent_sign():
 )
 def test_a_bound_in_words_must_hold(text, value, is_broken):
     (quotation,) = ties.quotations(f"It is {text}<!--= x in 0 to 9 -->")
-    assert ties.breaks_bound(quotation.number, value) == is_broken
+    assert numerals.breaks_bound(quotation.number, value) == is_broken
 
 
 @given(st.floats(0.1, 999), st.integers(0, 3), st.integers(0, 9), st.integers(2, 8))
@@ -87,7 +87,7 @@ def test_a_changed_digit_is_seen_and_put_right(value, places, position, change):
 def test_a_range_is_also_about_the_number_just_before_it(text, number):
     (quotation,) = ties.quotations(f"It is {text}<!--= a in b in 2 to 3.5 -->")
     assert (quotation.name, quotation.bounds) == ("a in b", (2, 3.5))
-    assert (quotation.number and float(ties.stated(quotation.number))) == number
+    assert (quotation.number and float(numerals.stated(quotation.number))) == number
 
 
 @pytest.mark.parametrize(
@@ -109,11 +109,11 @@ def test_a_tie_that_a_viewer_would_show_or_that_has_no_number_is_refused(text, f
 )
 def test_a_part_of_a_longer_number_is_not_to_be_rewritten(text):
     part, whole = ties.quotations(f"It is {text}<!--= x -->, or 4<!--= y -->")
-    assert not ties.stands_alone(part.number) and ties.stands_alone(whole.number)
+    assert not numerals.stands_alone(part.number) and numerals.stands_alone(whole.number)
 
 
 def test_examples_and_other_comments_are_no_ties():
-    text = "Write `1<!--= x -->`. 2<!-- a remark -->\n\n```\n3<!--= y -->\n```\n"
+    text = "Write `1<!--= x -->`. 2<!-- a remark --><!-- ==== -->\n\n```\n3<!--= y -->\n```\n"
     assert list(ties.quotations(text)) == [] and ties.without_ties(text) == text
 
 
