@@ -15,7 +15,7 @@ PAPER ?=
 NOTEBOOKS ?= notebooks/$(PAPER)
 
 INSTALL := $(PYTHON) .ci/install.py $(if $(filter file,$(origin PYTHON)),,--asked)
-VENV := "$(shell $(INSTALL) --where)"
+VENV := "$(or $(shell $(INSTALL) --where),$(error $(PYTHON) does not run. Name a Python, as in: make PYTHON=python3.13))"
 RMLIB := $(VENV) -m rmlib
 NARROW := $(if $(PAPER),--paper $(PAPER))
 PYTEST := $(VENV) -m pytest --quiet --numprocesses 2 --dist loadscope
@@ -36,7 +36,7 @@ refresh: install
 	@$(RMLIB) refresh $(NARROW)
 
 lab: install
-	@$(RMLIB) lab
+	@exec $(RMLIB) lab
 
 check: install
 	$(RMLIB) check

@@ -14,6 +14,7 @@ import platform
 import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / ".venv"
@@ -22,6 +23,8 @@ NEWEST = (3, 15)
 INTEL_MAC_NEWEST = (3, 13)  # numba has no wheel for a later one there
 MARK = "RMLIB_ENVIRONMENT"  # a variable that environment.yml gives its environment
 RECIPES = ["pyproject.toml", "constraints.txt", "rmlib/__init__.py"]  # the last has the version
+STAMP = "rmlib-installed.json"  # in the environment: what was installed there, and from what
+PARTS = {"bin", "scripts", "lib", "lib64", "include", "etc", "share", ".gitignore", STAMP}
 
 # What an environment says of itself. It says nothing if it is broken.
 PROBE = """
@@ -29,6 +32,7 @@ import importlib.util, json, os, sys, sysconfig
 names = os.listdir(sysconfig.get_path("purelib"))
 packages = [name.partition("-")[0].lower() for name in names if name.endswith(".dist-info")]
 assert importlib.util.find_spec("pip.__main__")
+assert os.path.samefile(sys.prefix, sys.argv[1])  # or pip would install in the Python behind it
 print(json.dumps([os.path.realpath(sys.base_prefix), sys.version_info[:2], packages]))
 """
 
@@ -53,12 +57,19 @@ def python_in(prefix: Path) -> Path:
 def probe(prefix: Path) -> "tuple[str, tuple[int, ...], set[str]] | None":
     """The installation behind an environment, its version, and its packages."""
     try:
-        command = [str(python_in(prefix)), "-I", "-c", PROBE]
+        command = [str(python_in(prefix)), "-I", "-c", PROBE, str(prefix)]
         answer = subprocess.check_output(command, stderr=subprocess.DEVNULL)
         base, version, packages = json.loads(answer)
     except (OSError, ValueError, subprocess.CalledProcessError):
         return None
     return base, tuple(version), set(packages)
+
+
+def read_stamp(prefix: Path) -> "dict[str, Any]":
+    try:
+        return dict(json.loads((prefix / STAMP).read_text(encoding="utf-8")))
+    except (OSError, ValueError, TypeError):
+        return {}
 
 
 def this_python() -> "tuple[str, tuple[int, ...]]":
@@ -80,7 +91,8 @@ def require_supported(version: "tuple[int, ...]", remedy: str) -> None:
 
 def prepare_venv(is_asked: bool) -> None:
     """Keep a sound .venv, unless another Python was asked for. Otherwise make it again."""
-    found = probe(VENV)
+    has_moved = read_stamp(VENV).get("project", str(ROOT)) != str(ROOT)  # its scripts name the old
+    found = None if has_moved else probe(VENV)
     here = this_python()
     is_sound = found is not None and OLDEST <= found[1] <= newest()
     if found and is_sound and (found[:2] == here or not is_asked):
@@ -88,7 +100,9 @@ def prepare_venv(is_asked: bool) -> None:
     require_supported(here[1], "Name another, as in: make PYTHON=python3.13")
     if os.path.lexists(VENV):
         cause = "was made by another Python" if found else "is broken"
-        is_only_a_venv = VENV.is_dir() and ((VENV / "pyvenv.cfg").is_file() or not os.listdir(VENV))
+        is_only_a_venv = VENV.is_dir() and (
+            (VENV / "pyvenv.cfg").is_file() or {name.lower() for name in os.listdir(VENV)} <= PARTS
+        )
         if VENV.is_symlink() or not is_only_a_venv or Path(sys.prefix).resolve() == VENV:
             sys.exit(f".venv {cause}. Leave it if it is active, delete it, and run make again.")
         print(f".venv {cause}, so it is made again.", flush=True)
@@ -97,7 +111,7 @@ def prepare_venv(is_asked: bool) -> None:
 
 
 def install(prefix: Path, extra: str) -> None:
-    """A stamp in the environment records what was installed there, and from which files."""
+    """Run pip, unless the stamp shows that it has been done and no package has gone since."""
     found = probe(prefix)
     again = "Make it again: conda env create --yes -f environment.yml"
     if found is None:
@@ -105,13 +119,9 @@ def install(prefix: Path, extra: str) -> None:
     require_supported(found[1], again)
     contents = [(ROOT / name).read_bytes() for name in RECIPES]
     recipe = hashlib.sha256(repr([str(ROOT), found[1], contents]).encode()).hexdigest()
-    stamp = prefix / "rmlib-installed.json"
-    try:
-        old_recipe, extras, packages = json.loads(stamp.read_text(encoding="utf-8"))
-    except (OSError, ValueError):
-        old_recipe, extras, packages = "", [], []
-    if old_recipe != recipe or not found[2].issuperset(packages):
-        extras = []
+    stamp = read_stamp(prefix)
+    is_current = stamp.get("recipe") == recipe and found[2].issuperset(stamp["packages"])
+    extras = stamp["extras"] if is_current else []
     if extra in extras:
         return
 
@@ -119,11 +129,11 @@ def install(prefix: Path, extra: str) -> None:
     pip = [str(python_in(prefix)), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     options = ["--only-binary", ":all:", "--constraint", "constraints.txt", "--editable"]
     if subprocess.call([*pip, *options, f".[{extra}]" if extra else "."], cwd=ROOT):
-        sys.exit(
-            "pip could not install them. docs/installing.md lists the systems that have wheels."
-        )
+        sys.exit("pip failed, as it says above. If it lacks a wheel, see docs/installing.md.")
     _, _, packages = probe(prefix) or found
-    stamp.write_text(json.dumps([recipe, ["", extra, *extras], sorted(packages)]), encoding="utf-8")
+    stamp = {"project": str(ROOT), "recipe": recipe, "packages": sorted(packages)}
+    stamp["extras"] = ["", extra, *extras]
+    (prefix / STAMP).write_text(json.dumps(stamp), encoding="utf-8")
 
 
 def main(arguments: "list[str]") -> None:

@@ -1,11 +1,12 @@
 """`rmlib lab`: open the notebooks in JupyterLab, after copying them from the installation."""
 
+import glob
 import os
 from pathlib import Path
 
 from .._files import write_atomically
 from .._messages import counted
-from .._notebook.catalog import HOME, Catalog, is_checkout, is_twin
+from .._notebook.catalog import HOME, Catalog, gallery_links, is_checkout, is_twin
 
 _START = "notebooks/start_here.ipynb"
 # What the notebooks link to. They read data/published and data/settings from the installation.
@@ -22,9 +23,11 @@ def unpack(folder: Path) -> None:
     has_ours = any((HOME / n.path.relative_to(folder)).exists() for n in own)
     if is_checkout(folder) or (own and not has_ours):
         return
-    # Results come first and whole, or not at all: a build would take a part for a reader's files.
-    has_results = (folder / "figures" / "README.md").exists()
-    results = [] if has_results else ["figures/*/*.*", "figures/scorecard.csv", "figures/README.md"]
+    # A build takes any result that the gallery does not list for a reader's file, and stops at it.
+    has_gallery = (folder / "figures" / "README.md").exists()
+    listed = [os.path.relpath(link, folder) for link in gallery_links(folder)]
+    results = [glob.escape(name) for name in listed if name.startswith("figures")]
+    results = results if has_gallery else ["figures/*.*", "figures/*/*.*"]
     copied = differing = 0
     for source in (path for pattern in results + _TO_COPY for path in sorted(HOME.glob(pattern))):
         name = source.relative_to(HOME)

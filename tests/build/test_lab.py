@@ -18,10 +18,11 @@ def test_an_empty_folder_gets_all_that_the_notebooks_link_to_and_keeps_its_edits
 
     edited = put(folder / "notebooks/beyond/tour.ipynb", "my work")
     (folder / "docs/glossary.md").unlink()
+    (folder / "figures/rubin2021/fig03.png").unlink()
     capsys.readouterr()
     unpack(folder)
     assert read(edited) == "my work" and (folder / "docs/glossary.md").exists()
-    assert re.match("Copied 1 file .*\nKept your version of 1 file", capsys.readouterr().out)
+    assert re.match("Copied 2 files .*\nKept your version of 1 file", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize("has_start_page", [False, True])

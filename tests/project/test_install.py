@@ -1,6 +1,7 @@
 """Which environment `make` installs into, and when it makes .venv again. No package is fetched."""
 
 import importlib.util
+import json
 import os
 import shutil
 import subprocess
@@ -60,13 +61,23 @@ def test_only_what_is_missing_is_installed(install):
     assert steps(install) == ["pip"]
 
 
-@pytest.mark.parametrize("part", ["python", "pip"])
+@pytest.mark.parametrize("part", ["python", "pip", "pyvenv.cfg"])
 def test_a_broken_venv_is_made_again(install, part, capsys):
     steps(install)
-    pip = packages(install) / "pip/__main__.py"
-    (install.python_in(install.VENV) if part == "python" else pip).unlink()
+    files = {
+        "python": install.python_in(install.VENV),
+        "pip": packages(install) / "pip/__main__.py",
+    }
+    files.get(part, install.VENV / part).unlink()
     assert steps(install) == ["venv", "pip"]
     assert ".venv is broken" in capsys.readouterr().out
+
+
+def test_the_venv_of_a_project_that_has_moved_is_made_again(install):
+    steps(install)
+    stamp = install.read_stamp(install.VENV) | {"project": "elsewhere"}
+    (install.VENV / install.STAMP).write_text(json.dumps(stamp))
+    assert steps(install) == ["venv", "pip"]
 
 
 def test_another_python_makes_it_again_only_if_it_was_asked_for(install, monkeypatch):
