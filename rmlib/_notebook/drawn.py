@@ -158,7 +158,7 @@ def _floats(values: Any) -> Array:
 
 def _look(artist: Any) -> str:
     if isinstance(artist, Collection | AxesImage) and artist.get_array() is not None:
-        return artist.get_cmap().name
+        return str(artist.get_cmap()(np.linspace(0, 1, 5), bytes=True).tolist())
     look = []
     for name in _LOOK:
         value = getattr(artist, f"get_{name}", str)()
