@@ -284,7 +284,9 @@ def runs_of_the_filter():
     def likelihood(model, observation):
         def run():
             found = rmlib.log_likelihood(model, data, {"n": observation}, particles=500, seed=4)
-            return [found.value, found.se, *found.terms, *found.ess]
+            # The terms hold SciPy's log-factorials of the data, whose last bit depends on the
+            # processor. The other two depend on every particle's weight, and are taken whole.
+            return [*np.round([found.value, *found.terms], 10), found.se, *found.ess]
 
         return run
 
