@@ -1,5 +1,5 @@
 # make figures   run the notebooks that are out of date, and write figures/
-# make test      ruff, mypy, rmlib check, the site, pytest, and nbval on every notebook
+# make test      ruff, mypy, rmlib check, pytest (which builds the site), and nbval on every notebook
 # make check     compare figures/ and the prose with the stored notebooks
 # make lab       open the notebooks in JupyterLab
 # make refresh   store changed outputs in the notebooks, and update the numbers in the prose
@@ -47,7 +47,7 @@ lint: install-test
 	$(VENV) -m mypy
 	$(VENV) -m mypy --no-explicit-package-bases $(wildcard .ci/*.py)
 
-test: lint check site
+test: lint check
 	$(PYTEST) tests
 	$(NBVAL) $(NOTEBOOKS)
 	$(PORTABLE) $(NBVAL) $(PORTABLE_SAMPLE)
