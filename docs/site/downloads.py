@@ -57,16 +57,19 @@ def notebook(root: Path, file: str) -> str:
     """A stored notebook, made to stand alone: its links lead to the site, or become plain text."""
     address = site_address()
 
-    def outside(link: re.Match[str]) -> str:
-        if not link[2]:
-            return link[0]
-        return f"[{link[1]}]({address}{_page(root, *destination(link[2], link[3], file))})"
+    def standing_alone(link: re.Match[str]) -> str:
+        text, target, anchor = link.groups()
+        if not target:
+            return link[0]  # it leads to a heading of this notebook
+        if not address:
+            return text
+        page = _page(root, *destination(target, anchor, file))
+        return f"[{text}]({address}{page})"
 
     book = nbformat.read(root / file, 4)
     cells = [cell for cell in book.cells if cell.cell_type == "markdown"]
     for cell in cells:
-        change = outside if address else lambda link: link[1] if link[2] else link[0]
-        cell.source = _LINK.sub(change, cell.source)
+        cell.source = _LINK.sub(standing_alone, cell.source)
     if address:
         steps = f"[Install it]({address}{_page(root, INSTALLING, '')})"
         how = f"{steps}, or run `%pip install {address}{ARCHIVE}` in a new cell."

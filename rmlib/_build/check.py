@@ -43,7 +43,8 @@ def check(folder: Path) -> tuple[list[str], str]:
         faults = [fault for of_one in found for fault in of_one]
     faults += _leftovers(folder, {file for of_one in files.values() for file in of_one})
     rows = [row for each in outputs.values() for row in each.rows]
-    faults += _of_scorecard(folder, outputs)
+    faults += _of_scorecard(folder, rows)
+    faults += _of_published(folder, outputs)
     faults += _of_gallery(catalog, files, rows)
     in_prose, ties = prose.faults(catalog)
     faults += in_prose
@@ -158,9 +159,8 @@ def _leftovers(folder: Path, expected: set[Path]) -> Iterator[str]:
             )
 
 
-def _of_scorecard(folder: Path, outputs: dict[Notebook, Stored]) -> Iterator[str]:
+def _of_scorecard(folder: Path, expected: list[scorecard.Row]) -> Iterator[str]:
     file = folder / "figures" / "scorecard.csv"
-    expected = [row for each in outputs.values() for row in each.rows]
     if not file.is_file():
         yield f"{shown(file)} is missing. {_REBUILD}"
         return
@@ -176,12 +176,11 @@ def _of_scorecard(folder: Path, outputs: dict[Notebook, Stored]) -> Iterator[str
             continue
         in_file = found[label].pop(0)
         for name in scorecard.COLUMNS:
-            if in_file[name] != row.get(name, in_file[name]):
+            if in_file[name] != row[name]:
                 values = f"{in_file[name]!r} as `{name}` of {label}, but {row[name]!r} is stored"
                 yield f"{shown(file)} has {values} in the notebook. {refresh}"
     for label in (label for label, rest in found.items() if rest):
         yield f"{shown(file)} has a row {label} that no notebook stores. Run `rmlib refresh`."
-    yield from _of_published(folder, outputs)
 
 
 def _label(row: scorecard.Row) -> str:

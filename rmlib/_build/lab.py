@@ -23,11 +23,12 @@ def unpack(folder: Path) -> None:
     has_ours = any((HOME / n.path.relative_to(folder)).exists() for n in own)
     if is_checkout(folder) or (own and not has_ours):
         return
-    # A build takes any result that the gallery does not list for a reader's file, and stops at it.
-    has_gallery = (folder / "figures" / "README.md").exists()
-    listed = [os.path.relpath(link, folder) for link in gallery_links(folder)]
-    results = [glob.escape(name) for name in listed if name.startswith("figures")]
-    results = results if has_gallery else ["figures/*.*", "figures/*/*.*"]
+    # Copy only results that the gallery lists: a build would take any other for a reader's file.
+    if (folder / "figures" / "README.md").exists():
+        listed = [os.path.relpath(link, folder) for link in gallery_links(folder)]
+        results = [glob.escape(name) for name in listed if name.startswith("figures")]
+    else:
+        results = ["figures/*.*", "figures/*/*.*"]
     copied = differing = 0
     for source in (path for pattern in results + _TO_COPY for path in sorted(HOME.glob(pattern))):
         name = source.relative_to(HOME)

@@ -35,8 +35,7 @@ def print_warnings(notebook: Notebook, executed: Path) -> None:
         lines += group[:_MOST_ALIKE]
         if rest := group[_MOST_ALIKE:]:
             lines.append(f"and {len(rest)} more like that, in the executed notebook.")
-    if categories:
-        lines += _about_advice(" ".join(categories), Notebook(executed))
+    lines += _about_advice(" ".join(categories), Notebook(executed))
     if is_unscored:
         lines.append("its results cannot be trusted, so none of its rows agrees or differs.")
     sys.stderr.write("".join(f"{notebook.name}: {line}\n" for line in lines))
@@ -45,9 +44,9 @@ def print_warnings(notebook: Notebook, executed: Path) -> None:
 def _about_advice(text: str, notebook: Notebook) -> list[str]:
     """The library advises by its own arguments, which need not be parameters of this notebook."""
     advised = re.findall(r"\b(?:[Uu]se|with|[Rr]aise) (\w+(?==)|patience|steps)", text)
-    absent = (
-        sorted(set(advised) - defaults(notebook).keys()) if advised and as_run(notebook) else []
-    )
+    if not (advised and as_run(notebook)):
+        return []  # a run with no -p has changed nothing
+    absent = sorted(set(advised) - defaults(notebook).keys())
     remedy = "Set it in the notebook's code, or keep its parameters nearer to their defaults."
     return [f"`{name}` is no parameter of this notebook. {remedy}" for name in absent]
 

@@ -67,13 +67,12 @@ def _same(old: Any, new: Any) -> bool:
         return bool(old == new)
     if old.data.keys() != new.data.keys() or old.metadata != new.metadata:
         return False
+    kinds = set(old.data)
     if "rmlib" in old.metadata and old.data["text/plain"] != new.data["text/plain"]:
         if changes(old.data["text/plain"], new.data["text/plain"]):
             return False
-        return "image/png" not in old.data or _same_data(
-            "image/png", old.data["image/png"], new.data["image/png"]
-        )
-    return all(_same_data(kind, old.data[kind], new.data[kind]) for kind in old.data)
+        kinds &= {"image/png"}  # the texts differ only within their tolerance
+    return all(_same_data(kind, old.data[kind], new.data[kind]) for kind in kinds)
 
 
 def _same_data(kind: str, old: Any, new: Any) -> bool:

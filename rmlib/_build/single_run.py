@@ -1,6 +1,5 @@
 """Run one notebook with other parameters, into a folder that is not figures/."""
 
-import itertools
 import re
 from pathlib import Path
 from typing import Any
@@ -65,24 +64,26 @@ def _is_executed(path: Path) -> bool:
 
 def _move_aside_if_other(earlier: Notebook, latest: Notebook) -> None:
     """Rename the folder of an `earlier` run, unless the `latest` had the same parameters."""
-    old, new = _all_parameters(earlier), _all_parameters(latest)
-    if old == new:
+    usual = _defaults_as_source(latest)
+    old = _defaults_as_source(earlier) | as_run(earlier)
+    if old == usual | as_run(latest):
         return
-    usual = _all_parameters(latest, as_stored=True)
     changes = [f"{name}={value}" for name, value in old.items() if value != usual.get(name)]
     description = " ".join(changes) or "defaults"
     folder = earlier.path.parent
     ending = re.sub(r"[^\w.=+-]+", "_", description.replace("'", ""))[:_LONGEST_NAME].strip("._")
     name = f"{folder.name}_{ending}"
-    names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
-    aside = next(folder.with_name(name) for name in names if not folder.with_name(name).exists())
+    aside = folder.with_name(name)
+    number = 1
+    while aside.exists():
+        number += 1
+        aside = folder.with_name(f"{name}_{number}")
     folder.rename(aside)
     print(f"The earlier run, with {description}, was moved to {shown(aside)}")
 
 
-def _all_parameters(executed: Notebook, *, as_stored: bool = False) -> dict[str, str]:
-    stored = {name: as_source(value) for name, value in defaults(executed).items()}
-    return stored if as_stored else stored | as_run(executed)
+def _defaults_as_source(notebook: Notebook) -> dict[str, str]:
+    return {name: as_source(value) for name, value in defaults(notebook).items()}
 
 
 def _require_usable(target: Path, notebook: Notebook, folder: Path) -> None:

@@ -238,7 +238,8 @@ class Report:
     def scorecard(self) -> None:
         """Show the tally and the rows scored so far, and write them for the scorecard."""
         self._announce()
-        reasons = [self._changes()] if self._changes() else []
+        changes = self._changes()
+        reasons = [changes] if changes else []
         reasons += [f"rmlib warned that {message}" for message in self._listener.messages()[:1]]
         not_scored = f"Not scored, because {', and '.join(reasons)}" if reasons else ""
         rows = scores.as_rows(self._scores.values(), not_scored)
